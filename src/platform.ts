@@ -2,6 +2,7 @@ import type { Encoders } from './abilities/encoder.ts'
 import type { Folder } from './abilities/folder.ts'
 import type { LogDestination, LogSink } from './abilities/log-sink.ts'
 import type { Machine } from './abilities/machine.ts'
+import type { Outbox } from './abilities/outbox.ts'
 import type { RateCounter } from './abilities/rate-counter.ts'
 import type { Capacity, ResponseCache } from './abilities/response-cache.ts'
 import type { Handler } from './http/exchange.ts'
@@ -91,6 +92,8 @@ export interface Platform {
   readonly encoders?: Encoders
   /** The store of this name. It touches nothing until it is used. Throws if there can be none. */
   store?(name: string, place: DataDir): KeyValueStore
+  /** The same one each time for a place. Throws if there can be none. */
+  outbox?(place: DataDir): Outbox
   /** Without it, logs go to `console.log` and nowhere else. */
   logSink?(to: LogDestination, directory: string | undefined): LogSink
   /** Null if it is damaged or longer than `limit`. `DecompressionStream` has only gzip everywhere. */

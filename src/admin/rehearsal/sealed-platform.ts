@@ -51,6 +51,7 @@ export function sealedPlatform(
     rateCounter: () => new MemoryRateCounter(own.now),
     machine: real.machine && sealedMachine(real.machine),
     store: real.store && memoryStore,
+    outbox: undefined,
     logSink: () => ({ write: async () => {} }),
     peerOf: undefined,
     acceptEncodingOf: undefined,

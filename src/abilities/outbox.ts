@@ -1,0 +1,127 @@
+// Requests that have been accepted, kept until each of their targets has taken them.
+
+/** One target's queue. A lane that is stuck holds up no other. */
+export interface Lane {
+  /** 16 hex digits. */
+  readonly id: string
+  readonly route: string
+  readonly target: string
+  /** How to reach the target once the config no longer says. The last one given is kept. */
+  readonly spec: string
+}
+
+/** An accepted request. */
+export interface StoredEvent {
+  /** 32 hex digits, which sort by time. */
+  readonly id: string
+  readonly acceptedAt: number
+  /** All of the request but its body. */
+  readonly head: string
+  readonly body: Uint8Array
+}
+
+export interface Intake {
+  readonly event: StoredEvent
+  readonly lanes: readonly Lane[]
+  /** Until then, another intake with this key is a duplicate. A key is 64 hex digits. */
+  readonly dedupe: { readonly key: string; readonly until: number } | null
+  /** The most that each lane may hold, exhausted deliveries included. See `sizeOf`. */
+  readonly limit: { readonly deliveries: number; readonly bytes: number }
+}
+
+export type Admission =
+  | { readonly outcome: 'stored' }
+  | { readonly outcome: 'duplicate'; readonly event: string }
+  | { readonly outcome: 'full'; readonly lane: string }
+
+/** It has a `status` if a reply came, and an `error` if none did. */
+export interface Attempt {
+  readonly at: number
+  readonly ms: number
+  readonly status?: number
+  readonly error?: string
+}
+
+export type DeliveryState = 'pending' | 'exhausted'
+
+/** One event on its way to one target. */
+export interface Delivery {
+  /** See `deliveryId`. */
+  readonly id: string
+  readonly state: DeliveryState
+  /** When a pending one is next tried, or an exhausted one is dropped. */
+  readonly dueAt: number
+  readonly acceptedAt: number
+  readonly head: string
+  readonly bytes: number
+  readonly attempts: number
+  /** The last `KEPT_ATTEMPTS`, oldest first. */
+  readonly history: readonly Attempt[]
+}
+
+export interface Job {
+  readonly lane: Lane
+  readonly event: StoredEvent
+  /** All that have failed. */
+  readonly attempts: number
+  /** Those that have failed since it was accepted, or last redelivered. */
+  readonly failures: number
+}
+
+/** Null for a job that is done. */
+export type Setback = {
+  readonly attempt: Attempt
+  readonly state: DeliveryState
+  readonly dueAt: number
+} | null
+
+/** Makes one attempt. It rejects only if it could not tell the outcome, and is then asked again. */
+export type Courier = (job: Job) => Promise<Setback>
+
+export interface Backlog extends Omit<Lane, 'spec'> {
+  readonly pending: number
+  readonly exhausted: number
+  readonly bytes: number
+}
+
+export interface DeliveryQuery {
+  readonly lanes: readonly string[]
+  readonly state?: DeliveryState | undefined
+  /** The id to start at, whether or not it exists. Empty for the first. */
+  readonly from: string
+  readonly limit: number
+}
+
+/** Any number of processes may share one. Making it touches nothing, and only `add` creates it. */
+export interface Outbox {
+  /** Resolves once a crash can lose none of it. A full lane leaves nothing stored. */
+  add(intake: Intake): Promise<Admission>
+  /** The lanes that hold anything. */
+  backlogs(): Promise<Backlog[]>
+  /** In the order of their ids. */
+  list(query: DeliveryQuery): Promise<Delivery[]>
+  /** Makes them pending and due, with no failures. Gives how many of at most 500 it found. */
+  redeliver(ids: readonly string[]): Promise<number>
+  /** Gives how many of at most 500 it found. */
+  discard(ids: readonly string[]): Promise<number>
+  /**
+   * Hands each job to `courier` when it is due, `LANE_WIDTH` at a time for a lane, and again within
+   * about `LEASE_MS` if its process dies. Drops exhausted deliveries when they are due.
+   */
+  start(courier: Courier, onFailure: (thrown: unknown) => void): void
+  /** Hands out no more, and waits a few seconds at most for the attempts under way. */
+  close(): Promise<void>
+}
+
+export const KEPT_ATTEMPTS = 20
+export const LANE_WIDTH = 16
+export const LEASE_MS = 10_000
+
+export const deliveryId = (event: string, lane: string): string => `${event}-${lane}`
+
+export function partsOf(id: string): { event: string; lane: string } {
+  const [event = '', lane = ''] = id.split('-')
+  return { event, lane }
+}
+
+export const sizeOf = ({ head, body }: StoredEvent): number => head.length + body.length
