@@ -4,6 +4,7 @@ import { compat } from '../feature/compat.ts'
 import { dataDir } from '../feature/data-dir.ts'
 import { defineSetting } from '../feature/define.ts'
 import { listen } from '../feature/listen.ts'
+import { redis } from '../feature/redis.ts'
 import { timezone } from '../feature/timezone.ts'
 import { addressRange } from '../language/http-terms.ts'
 import { anyNumberOf, boolean, defaulted, integer, Mistake, parsed } from '../language/schema.ts'
@@ -46,6 +47,7 @@ export const forwardedHeaders = defineSetting({
 export const settings = [
   version,
   dataDir,
+  redis,
   listen,
   admin,
   timezone,

@@ -1,0 +1,136 @@
+// The outbox's records, each change to which is one script and so all or nothing. Under one root:
+//   lanes           hash of each lane that holds anything, as JSON
+//   bytes           hash of what each lane holds
+//   pending:LANE    the ids of its deliveries, in order; exhausted:LANE likewise
+//   event:ID        hash of a request, and of how many deliveries still need it
+//   delivery:ID     hash of one delivery
+//   dedupe:KEY      the id of the event that took the key
+//   changes         the jobs to add to the queues, scored by when they are due; -1 to remove one
+// A job is one turn of a delivery, and is named ID-TURN. That of an earlier turn does nothing.
+
+const COMMON = `
+local function key(...) return table.concat({ ARGV[1], ... }, ':') end
+local function eventOf(id) return key('event', id:sub(1, 32)) end
+local function laneOf(id) return id:sub(34) end
+local function countOf(state, lane) return redis.call('ZCARD', key(state, lane)) end
+local function heldBy(lane) return countOf('pending', lane) + countOf('exhausted', lane) end
+local function turnOf(id) return redis.call('HGET', key('delivery', id), 'turn') end
+
+local function unlist(id)
+  for _, state in ipairs({ 'pending', 'exhausted' }) do
+    redis.call('ZREM', key(state, laneOf(id)), id)
+  end
+end
+
+local function schedule(id, state, dueAt)
+  local turn = redis.call('HINCRBY', key('delivery', id), 'turn', 1)
+  redis.call('HSET', key('delivery', id), 'state', state, 'dueAt', dueAt)
+  unlist(id)
+  redis.call('ZADD', key(state, laneOf(id)), 0, id)
+  redis.call('ZADD', key('changes'), dueAt, id .. '-' .. turn)
+end
+
+local function cancel(id, turn) redis.call('ZADD', key('changes'), -1, id .. '-' .. turn) end
+
+local function remove(id)
+  if redis.call('DEL', key('delivery', id)) == 0 then return end
+  local event, lane = eventOf(id), laneOf(id)
+  unlist(id)
+  redis.call('HINCRBY', key('bytes'), lane, 0 - redis.call('HGET', event, 'bytes'))
+  if redis.call('HINCRBY', event, 'deliveries', -1) == 0 then redis.call('DEL', event) end
+  if heldBy(lane) > 0 then return end
+  redis.call('HDEL', key('lanes'), lane)
+  redis.call('HDEL', key('bytes'), lane)
+end
+`
+
+export const ADD = `${COMMON}
+local _, event, acceptedAt, head, body, bytes, dedupe, dedupeMs, maxCount, maxBytes = unpack(ARGV, 1, 10)
+local earlier = dedupe ~= '' and redis.call('GET', key('dedupe', dedupe))
+if earlier then return { 'duplicate', earlier } end
+for index = 11, #ARGV, 2 do
+  local lane = ARGV[index]
+  local total = (redis.call('HGET', key('bytes'), lane) or 0) + bytes
+  if heldBy(lane) >= tonumber(maxCount) or total > tonumber(maxBytes) then return { 'full', lane } end
+end
+for index = 11, #ARGV, 2 do
+  local lane = ARGV[index]
+  local id = event .. '-' .. lane
+  redis.call('HSET', key('lanes'), lane, ARGV[index + 1])
+  if not turnOf(id) then
+    redis.call('HINCRBY', key('bytes'), lane, bytes)
+    redis.call('HINCRBY', key('event', event), 'deliveries', 1)
+    redis.call('HSET', key('delivery', id), 'attempts', 0, 'failures', 0, 'history', '[]')
+    schedule(id, 'pending', acceptedAt)
+  end
+end
+redis.call('HSET', key('event', event), 'acceptedAt', acceptedAt, 'head', head, 'body', body, 'bytes', bytes)
+if tonumber(dedupeMs) > 0 then redis.call('SET', key('dedupe', dedupe), event, 'PX', dedupeMs) end
+return { 'stored', '' }`
+
+export const BACKLOGS = `${COMMON}
+local rows = {}
+for _, lane in ipairs(redis.call('HKEYS', key('lanes'))) do
+  local json, bytes = redis.call('HGET', key('lanes'), lane), redis.call('HGET', key('bytes'), lane)
+  table.insert(rows, { json, countOf('pending', lane), countOf('exhausted', lane), bytes })
+end
+return rows`
+
+export const READ = `${COMMON}
+local rows = {}
+for index = 2, #ARGV do
+  local id = ARGV[index]
+  local delivery = redis.call('HMGET', key('delivery', id), 'state', 'dueAt', 'attempts', 'history')
+  local event = redis.call('HMGET', eventOf(id), 'acceptedAt', 'head', 'bytes')
+  if delivery[1] then table.insert(rows, { id, delivery, event }) end
+end
+return rows`
+
+/** Gives what an attempt needs, if one is due. The turn of an exhausted delivery is its end. */
+export const BEGIN = `${COMMON}
+local _, id, turn = unpack(ARGV)
+if turnOf(id) ~= turn then return end
+if redis.call('HGET', key('delivery', id), 'state') == 'exhausted' then return remove(id) end
+return {
+  redis.call('HGET', key('lanes'), laneOf(id)),
+  redis.call('HMGET', key('delivery', id), 'attempts', 'failures'),
+  redis.call('HMGET', eventOf(id), 'acceptedAt', 'head'),
+}`
+
+export const SUCCEED = `${COMMON}
+remove(ARGV[2])`
+
+/** An attempt that a redelivery overtook is recorded, and leaves the schedule as it is. */
+export const FAIL = `${COMMON}
+local _, id, turn, state, dueAt, attempt, kept = unpack(ARGV)
+if not turnOf(id) then return end
+local delivery = key('delivery', id)
+local history = cjson.decode(redis.call('HGET', delivery, 'history'))
+table.insert(history, attempt)
+if #history > tonumber(kept) then table.remove(history, 1) end
+redis.call('HSET', delivery, 'history', cjson.encode(history))
+redis.call('HINCRBY', delivery, 'attempts', 1)
+if turnOf(id) ~= turn then return end
+redis.call('HINCRBY', delivery, 'failures', 1)
+schedule(id, state, dueAt)`
+
+const forEachFound = (first: number, change: string): string => `${COMMON}
+local found = 0
+for index = ${first}, #ARGV do
+  local id = ARGV[index]
+  local turn = turnOf(id)
+  if turn then
+    ${change}
+    cancel(id, turn)
+    found = found + 1
+  end
+end
+return found`
+
+export const REDELIVER = forEachFound(
+  3,
+  `redis.call('HSET', key('delivery', id), 'failures', 0)
+    schedule(id, 'pending', ARGV[2])`,
+)
+
+export const DISCARD = forEachFound(2, 'remove(id)')

@@ -1,0 +1,109 @@
+import { once } from 'node:events'
+import type { Redis, RedisOptions } from 'ioredis'
+import { codeOf, messageOf } from '../../../src/http/errors.ts'
+import { percentDecode } from '../../../src/http/percent-decode.ts'
+import type { Packages } from './packages.ts'
+
+const RETRY_MS = 500
+
+export interface Server {
+  readonly url: string
+  /** Begins every key, and holds the version of the format that they are in. */
+  readonly root: string
+  readonly packages: Packages
+}
+
+export type Argument = string | number | Buffer
+
+/** A connection that is made again whenever it breaks. */
+export function connect({ url, packages }: Server, options: RedisOptions): Redis {
+  const { protocol, hostname, port, pathname, username, password } = new URL(url)
+  const host = hostname.replace(/^\[|\]$/g, '')
+  const isName = /[a-z]/i.test(host) && !host.includes(':')
+  return new (packages.ioredis().Redis)({
+    host,
+    port: Number(port || 6379),
+    db: Number(pathname.slice(1)),
+    username: percentDecode(username),
+    password: percentDecode(password),
+    ...(protocol === 'rediss:' && { tls: isName ? { servername: host } : {} }),
+    protocol: 2,
+    retryStrategy: () => RETRY_MS,
+    // After a failover the old primary is a replica, and its name leads to the new one.
+    reconnectOnError: ({ message }) => message.startsWith('READONLY'),
+    disconnectTimeout: 0,
+    ...options,
+  })
+}
+
+/** A socket's error names the server, and Redis's own can repeat what it was sent. */
+export const redisError = (thrown: unknown): Error =>
+  new Error(`Redis failed: ${codeOf(thrown) ?? messageOf(thrown).replace(/, with args.*/s, '')}`)
+
+export const asBuffer = (bytes: Uint8Array): Buffer =>
+  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
+
+/** A connection for requests to wait on. While Redis is away, it refuses at once. */
+export class Link {
+  #client: Redis | null = null
+  #firstTry: Promise<unknown> | null = null
+  #fault: unknown = 'no connection'
+  #isClosed = false
+  readonly #digests = new Map<string, string>()
+
+  constructor(
+    readonly server: Server,
+    readonly timeoutMs: number,
+  ) {}
+
+  async use<Result>(work: (client: Redis) => Promise<Result>): Promise<Result> {
+    if (this.#isClosed) throw redisError('the gateway has closed')
+    this.#client ??= this.#open()
+    await this.#firstTry
+    if (this.#client.status !== 'ready') throw redisError(this.#fault)
+    try {
+      return await work(this.#client)
+    } catch (thrown) {
+      throw redisError(this.#client.status === 'ready' ? thrown : this.#fault)
+    }
+  }
+
+  /** Runs Lua, which Redis does in one step. */
+  run(script: string, ...args: Argument[]): Promise<unknown> {
+    return this.use(async (client) => {
+      const digest = this.#digests.get(script) ?? String(await client.script('LOAD', script))
+      this.#digests.set(script, digest)
+      return client.evalsha(digest, 0, ...args).catch((thrown) => {
+        if (messageOf(thrown).startsWith('NOSCRIPT')) return client.eval(script, 0, ...args)
+        throw thrown
+      })
+    })
+  }
+
+  close(): void {
+    this.#isClosed = true
+    this.#client?.disconnect()
+  }
+
+  #open(): Redis {
+    const client = connect(this.server, {
+      connectTimeout: 5000,
+      commandTimeout: this.timeoutMs,
+      // A server that has gone silent is dropped, so that only the first requests wait for it.
+      socketTimeout: this.timeoutMs,
+      // Nothing is sent late or twice: its caller has been told that it failed.
+      enableOfflineQueue: false,
+      autoResendUnfulfilledCommands: false,
+      maxRetriesPerRequest: 0,
+    })
+    client.on('error', (fault) => {
+      this.#fault = fault
+    })
+    client.on('ready', () => {
+      this.#fault = 'the connection was lost'
+    })
+    const signal = AbortSignal.timeout(this.timeoutMs)
+    this.#firstTry = once(client, 'ready', { signal }).catch(() => {})
+    return client
+  }
+}
