@@ -1,4 +1,4 @@
-// Where the endpoints get their numbers: this process, or whatever gathers those of many isolates.
+// Where the endpoints get their numbers: this process, or whatever gathers those of many.
 import { type Host, perHost } from '../feature/load.ts'
 import { EMPTY_REPORT, type Report } from '../observe/compare/report.ts'
 import { comparisons } from '../observe/compare/store.ts'
@@ -6,14 +6,20 @@ import { registry } from '../observe/counters.ts'
 import type { Series } from '../observe/series.ts'
 
 /** Whose traffic the figures cover. */
-export type Scope = 'process' | 'isolate' | 'all_isolates'
+export type Scope = 'process' | 'isolate' | 'all_processes' | 'all_isolates' | 'all_gateways'
 
-export interface Figures {
+export interface SeriesSource {
   readonly scope: Scope
   series(): Promise<readonly Series[]>
+}
+
+export interface ReportSource {
+  readonly scope: Scope
   report(): Promise<Report>
   resetReport(): Promise<void>
 }
+
+export type Figures = SeriesSource & ReportSource
 
 const ownFigures = (host: Host): Figures => ({
   scope: host.platform.runtime === 'workers' ? 'isolate' : 'process',
@@ -24,8 +30,11 @@ const ownFigures = (host: Host): Figures => ({
   },
 })
 
-/** An adapter that gathers puts its own here. */
-export const figures = perHost((host) => ({ source: ownFigures(host) }))
+/** An adapter that gathers puts its own here. With `redis`, reports come from there instead. */
+export const figures = perHost((host): { metrics: SeriesSource; reports: ReportSource } => {
+  const own = ownFigures(host)
+  return { metrics: own, reports: own }
+})
 
 export const ISOLATE_ONLY =
   'These figures are from one isolate only. To add up all of them, use createWorker and bind the METRICS Durable Object.'

@@ -7,7 +7,7 @@ export const compare: Endpoint = {
   method: 'GET',
   path: '/compare',
   async answer(c): Promise<Response> {
-    const { source } = figures(c.env.host)
+    const source = figures(c.env.host).reports
     const summary = summarise(await source.report(), comparedMirrors(c.env.config.load))
     return c.json({ ...summary, scope: source.scope })
   },
@@ -17,7 +17,7 @@ export const resetCompare: Endpoint = {
   method: 'DELETE',
   path: '/compare',
   async answer(c): Promise<Response> {
-    await figures(c.env.host).source.resetReport()
+    await figures(c.env.host).reports.resetReport()
     return c.json({ status: 'reset' })
   },
 }

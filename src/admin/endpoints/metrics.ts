@@ -13,7 +13,7 @@ export const metrics: Endpoint = {
   method: 'GET',
   path: '/metrics',
   async answer(c): Promise<Response> {
-    const { source } = figures(c.env.host)
+    const source = figures(c.env.host).metrics
     const text = toPrometheus([
       ...(await source.series()),
       ...healthGauges(c.env.config.load),
