@@ -9,12 +9,15 @@ afterAll(() => {
   for (const kill of running) kill()
 })
 
-/** Starts a program in a process group of its own, which is killed by the end of the file. */
+/**
+ * Starts a program in a process group of its own, which is killed by the end of the file. A killed
+ * program cannot remove its temporary files, so it gets a folder for them that is removed for it.
+ */
 export function launch(program, args, { env = {}, cwd = scratch() } = {}) {
   const child = spawn(program, args, {
     cwd,
     detached: true,
-    env: { ...process.env, SPLITWAY_HOST: '127.0.0.1', NO_COLOR: '1', ...env },
+    env: { ...process.env, TMPDIR: scratch(), SPLITWAY_HOST: '127.0.0.1', NO_COLOR: '1', ...env },
   })
   const launched = {
     child,
@@ -54,8 +57,11 @@ export async function listening(launched) {
   return Object.assign(launched, { ports, port: ports[0] })
 }
 
-const splitway = (args, options) =>
-  launch(process.execPath, [fromRoot('dist/cli.js'), ...args], options)
+function splitway(args, options) {
+  // Node parses these at every start, and no test calls a host that they would vouch for.
+  const env = { NODE_EXTRA_CA_CERTS: undefined, ...options.env }
+  return launch(process.execPath, [fromRoot('dist/cli.js'), ...args], { ...options, env })
+}
 
 /** Runs the built command to its end. */
 export const run = (args, options = {}) => finished(splitway(args, options))

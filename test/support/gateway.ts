@@ -54,7 +54,7 @@ async function sharedGateway(runtime, config) {
 /** One test on each real runtime. `serve(config)` reuses a process; `serve(config, {})` starts one. */
 export function contract(name, body, only = runtimes) {
   const chosen = runtimes.filter((runtime) => only.includes(runtime))
-  if (chosen.length === 0) return
+  if (chosen.length === 0) return test.skip(name)
   describe(name, () => {
     for (const runtime of chosen) {
       const serve = (config, options) =>
