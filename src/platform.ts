@@ -5,6 +5,7 @@ import type { Machine } from './abilities/machine.ts'
 import type { Outbox } from './abilities/outbox.ts'
 import type { RateCounter } from './abilities/rate-counter.ts'
 import type { Capacity, ResponseCache } from './abilities/response-cache.ts'
+import type { RedisAddress, SharedState } from './abilities/shared-state.ts'
 import type { Handler } from './http/exchange.ts'
 import type { FetchDialect } from './http/fetch-bridge.ts'
 
@@ -94,6 +95,11 @@ export interface Platform {
   store?(name: string, place: DataDir): KeyValueStore
   /** The same one each time for a place. Throws if there can be none. */
   outbox?(place: DataDir): Outbox
+  /**
+   * The same one each time for an address; null where nothing may be shared, as in a rehearsal.
+   * It connects on first use. Throws if its packages are not installed.
+   */
+  redis?(address: RedisAddress): SharedState | null
   /** Without it, logs go to `console.log` and nowhere else. */
   logSink?(to: LogDestination, directory: string | undefined): LogSink
   /** Null if it is damaged or longer than `limit`. `DecompressionStream` has only gzip everywhere. */

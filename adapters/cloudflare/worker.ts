@@ -38,7 +38,10 @@ export class WorkerGateway {
     this.#gathered = isCollectors(collectors)
       ? new GatheredFigures(this.core.host, collectors)
       : null
-    if (this.#gathered) figures(this.core.host).source = this.#gathered
+    if (this.#gathered) {
+      figures(this.core.host).metrics = this.#gathered
+      figures(this.core.host).reports = this.#gathered
+    }
   }
 
   async fetch(request: Request, context: WaitUntil): Promise<Response> {

@@ -4,6 +4,7 @@ import type { Platform } from '../../src/platform.ts'
 import { portablePlatform } from '../../src/portable-platform.ts'
 import { Client } from '../node/client.ts'
 import { LOCAL_TRAITS, localAbilities } from '../node/local-abilities.ts'
+import { RedisServers } from '../node/redis/index.ts'
 import { Transports } from '../node/transport.ts'
 import { denoLogSink } from './log-sink.ts'
 import { denoMachine } from './machine.ts'
@@ -20,6 +21,7 @@ function peerOf(_: Request, info: unknown): string {
 /** Deno's own `fetch` rewrites paths, unpacks bodies and can send a POST twice, so undici sends. */
 export function denoPlatform(): Platform {
   const transports = new Transports()
+  const redis = new RedisServers()
   return {
     ...portablePlatform,
     ...localAbilities,
@@ -36,7 +38,11 @@ export function denoPlatform(): Platform {
     responseCache: (capacity) => new SegmentedCache(capacity),
     logSink: denoLogSink,
     machine: denoMachine,
+    redis: (address) => redis.at(address),
     peerOf,
-    close: () => transports.close(),
+    async close() {
+      await redis.close()
+      await transports.close()
+    },
   }
 }

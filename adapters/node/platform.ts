@@ -6,6 +6,7 @@ import type { Platform } from '../../src/platform.ts'
 import { portablePlatform } from '../../src/portable-platform.ts'
 import { LOCAL_TRAITS, localAbilities } from './local-abilities.ts'
 import { nodeMachine } from './machine/index.ts'
+import { RedisServers } from './redis/index.ts'
 import { Transports } from './transport.ts'
 
 /** Hono's Node server passes `{ incoming }` beside the request. */
@@ -23,6 +24,7 @@ function canSharePorts(): boolean {
 
 export function nodePlatform(): Platform {
   const transports = new Transports()
+  const redis = new RedisServers()
   return {
     ...portablePlatform,
     ...localAbilities,
@@ -30,7 +32,11 @@ export function nodePlatform(): Platform {
     traits: new Set([...LOCAL_TRAITS, ...(canSharePorts() ? (['shared_ports'] as const) : [])]),
     transport: (options) => transports.create(options),
     machine: nodeMachine,
+    redis: (address) => redis.at(address),
     peerOf,
-    close: () => transports.close(),
+    async close() {
+      await redis.close()
+      await transports.close()
+    },
   }
 }

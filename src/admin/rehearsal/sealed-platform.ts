@@ -52,6 +52,7 @@ export function sealedPlatform(
     machine: real.machine && sealedMachine(real.machine),
     store: real.store && memoryStore,
     outbox: undefined,
+    redis: real.redis && (() => null),
     logSink: () => ({ write: async () => {} }),
     peerOf: undefined,
     acceptEncodingOf: undefined,
