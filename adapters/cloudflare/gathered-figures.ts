@@ -4,9 +4,9 @@ import type { Figures } from '../../src/admin/figures.ts'
 import type { Host } from '../../src/feature/load.ts'
 import type { WaitUntil } from '../../src/fetch-handler.ts'
 import { GatewayError, messageOf } from '../../src/http/errors.ts'
-import { EMPTY_REPORT, type Report } from '../../src/observe/compare/report.ts'
-import { comparisons } from '../../src/observe/compare/store.ts'
+import type { Report } from '../../src/observe/compare/report.ts'
 import { registry } from '../../src/observe/counters.ts'
+import { Increments, isGauge } from '../../src/observe/increments.ts'
 import { notify } from '../../src/observe/notices.ts'
 import { type Series, SeriesSet } from '../../src/observe/series.ts'
 import { type Batch, FORMAT, type MetricsCollector } from './metrics-collector.ts'
@@ -19,18 +19,11 @@ type Collector = DurableObjectStub<MetricsCollector>
 export const isCollectors = (value: unknown): value is Collectors =>
   typeof value === 'object' && value !== null && 'getByName' in value
 
-/** A gauge describes its own isolate, which can end without notice: a sum would only grow. */
-const isGauge = ({ kind }: Series): boolean => kind === 'gauge'
-
-const hasChanged = ({ value, buckets }: Series): boolean =>
-  buckets ? buckets.counts.some(Boolean) : value !== 0
-
 export class GatheredFigures implements Figures {
   readonly scope = 'all_isolates'
   readonly #host: Host
   readonly #collectors: Collectors
-  /** The totals that batches have covered so far. */
-  #taken = new SeriesSet()
+  readonly #increments: Increments
   #isolate: string | undefined
   #batches = 0
   #unconfirmed: Batch | null = null
@@ -40,6 +33,7 @@ export class GatheredFigures implements Figures {
   constructor(host: Host, collectors: Collectors) {
     this.#host = host
     this.#collectors = collectors
+    this.#increments = new Increments(host)
   }
 
   /** Has a batch follow the request that `answer` serves, and any work that outlives it. */
@@ -110,15 +104,11 @@ export class GatheredFigures implements Figures {
   }
 
   #take(): Batch | null {
-    const totals = registry(this.#host).all.filter((series) => !isGauge(series))
-    const series = new SeriesSet(totals).add(this.#taken.all, -1).all.filter(hasChanged)
-    const { report } = comparisons(this.#host)
-    if (series.length === 0 && report.entries.length === 0) return null
-    this.#taken = new SeriesSet(totals)
-    comparisons(this.#host).report = EMPTY_REPORT
+    const increment = this.#increments.take()
+    if (!increment) return null
     // A Worker may make no random value before its first request.
     this.#isolate ??= crypto.randomUUID()
-    return { format: FORMAT, isolate: this.#isolate, number: ++this.#batches, series, report }
+    return { format: FORMAT, isolate: this.#isolate, number: ++this.#batches, ...increment }
   }
 
   #complain(thrown: unknown): void {
