@@ -3,6 +3,7 @@ import type { Body } from './http/body.ts'
 import { ClientGone } from './http/errors.ts'
 import type { Connection } from './http/exchange.ts'
 import { toExchange } from './http/fetch-bridge.ts'
+import { ambiguousRequest, isAmbiguous, lastReply } from './http/framing.ts'
 import { requestedUpgrade } from './http/hop-by-hop.ts'
 import { abandon, forbidsBody, frameReply } from './http/reply.ts'
 
@@ -43,6 +44,10 @@ export async function handleFetch(
   }
   const exchange = toExchange(request, connection)
   const { method, body, abort } = exchange
+  if (body && isAmbiguous(exchange.headers)) {
+    body.cancel()
+    return platform.fetchDialect.toResponse(lastReply(ambiguousRequest()))
+  }
   if (platform.traits.has('websockets')) {
     exchange.upgrade = requestedUpgrade(method, exchange.headers)
   }

@@ -1,10 +1,11 @@
 import type { Abort } from '../../src/http/abort.ts'
 import { isLocalName, isPrivateLiteral, PrivateAddress } from '../../src/http/address.ts'
 import { type Body, toStream } from '../../src/http/body.ts'
-import { toGatewayError } from '../../src/http/errors.ts'
+import { toGatewayError, UpstreamError } from '../../src/http/errors.ts'
 import type { Exchange, Handler } from '../../src/http/exchange.ts'
 import { type FetchDialect, standardFetch, toReply } from '../../src/http/fetch-bridge.ts'
 import { fetchFailure } from '../../src/http/fetch-transport.ts'
+import { isAmbiguous } from '../../src/http/framing.ts'
 import type { HeaderList } from '../../src/http/headers.ts'
 import type { Reply, Tunnel } from '../../src/http/reply.ts'
 import { fromHeaderValue } from '../../src/http/text.ts'
@@ -90,7 +91,8 @@ async function send(exchange: Exchange, network: Network): Promise<Reply> {
   }
   const reply = toReply(response, method)
   if (response.webSocket) reply.tunnel = tunnelOf(response.webSocket)
-  const failure = edgeFailure(reply)
+  const isMisframed = reply.body !== null && isAmbiguous(reply.headers)
+  const failure = isMisframed ? new UpstreamError('broken', true) : edgeFailure(reply)
   if (!failure) return reply
   reply.body?.cancel()
   throw failure

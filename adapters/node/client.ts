@@ -3,6 +3,7 @@ import type { Listener } from '../../src/feature/listen.ts'
 import { unmapAddress } from '../../src/http/address.ts'
 import { GatewayError } from '../../src/http/errors.ts'
 import type { Connection, Exchange, Identity } from '../../src/http/exchange.ts'
+import { lastReply } from '../../src/http/framing.ts'
 import { errorReply, type Reply } from '../../src/http/reply.ts'
 
 /** What a listener serves: a gateway, or the local Workers runner's relay. */
@@ -49,6 +50,12 @@ export class Client implements Connection {
   end(): void {
     this.isEnding = true
     this.onEnding?.()
+  }
+
+  /** Node goes on parsing what was sent behind a refused request. None of that is served. */
+  refuse(refusal: GatewayError): void {
+    this.answerer = { handle: async () => lastReply(refusal) }
+    this.end()
   }
 
   /** For one let in on terms that no longer hold: what is open finishes, and no more is served. */

@@ -3,7 +3,7 @@ import { ClientGone } from '../../src/http/errors.ts'
 import type { Exchange } from '../../src/http/exchange.ts'
 import { abandon, frameReply, type Reply } from '../../src/http/reply.ts'
 import type { Client } from './client.ts'
-import { toExchange } from './incoming.ts'
+import { framingFault, toExchange } from './incoming.ts'
 import { writeHandshake, writeReply } from './outgoing.ts'
 import { SocketTunnel } from './socket-tunnel.ts'
 import { UNREAD_BODY_MS } from './timeouts.ts'
@@ -30,6 +30,13 @@ function send(
   }
 }
 
+function receive(request: IncomingMessage, client: Client): Exchange {
+  const exchange = toExchange(request, client.scheme, client)
+  const fault = framingFault(request, exchange.headers)
+  if (fault) client.refuse(fault)
+  return exchange
+}
+
 function answer(exchange: Exchange, response: ServerResponse, client: Client): void {
   const { method } = exchange
   void client.answerer
@@ -42,7 +49,7 @@ export function serveRequest(
   response: ServerResponse,
   client: Client,
 ): void {
-  const exchange = toExchange(request, client.scheme, client)
+  const exchange = receive(request, client)
   const { body } = exchange
   response.on('close', () => {
     if (!response.writableFinished) exchange.abort.fire(new ClientGone())
@@ -58,7 +65,7 @@ export function serveRequest(
 
 export function serveUpgrade(request: IncomingMessage, head: Buffer, client: Client): void {
   const { socket } = request
-  const exchange = toExchange(request, client.scheme, client)
+  const exchange = receive(request, client)
   exchange.upgrade = 'websocket'
   const leave = (): void => void socket.destroy()
   socket.on('error', leave).on('end', leave)

@@ -1,7 +1,8 @@
 import { IncomingMessage } from 'node:http'
 import type { Readable } from 'node:stream'
-import { ClientGone } from '../../src/http/errors.ts'
+import { ClientGone, GatewayError } from '../../src/http/errors.ts'
 import { type Connection, Exchange, splitQuery, splitUrl } from '../../src/http/exchange.ts'
+import { ambiguousRequest, isAmbiguous } from '../../src/http/framing.ts'
 import type { HeaderList } from '../../src/http/headers.ts'
 import { requestedUpgrade } from '../../src/http/hop-by-hop.ts'
 import { declaredLength } from '../../src/http/reply.ts'
@@ -9,6 +10,9 @@ import { PushBody } from './push-body.ts'
 import { toHeaderList } from './upstream-call.ts'
 
 export const MAX_HEADER_BYTES = 64 * 1024
+
+/** Node drops the lines past this many without a word, even a Content-Length that it obeys. */
+const MAX_HEADER_LINES = 1000
 
 const offered = new WeakSet<IncomingMessage>()
 
@@ -28,6 +32,15 @@ export class IncomingRequest extends IncomingMessage {
   set upgrade(isOffered: boolean) {
     if (isOffered) offered.add(this)
   }
+}
+
+/** What Node's parser lets through, though the request cannot be relayed as it was meant. */
+export function framingFault(request: IncomingMessage, headers: HeaderList): GatewayError | null {
+  if (request.rawHeaders.length >= 2 * MAX_HEADER_LINES) {
+    return new GatewayError(431, `Send fewer than ${MAX_HEADER_LINES} header lines.`)
+  }
+  const isTooOld = request.httpVersion !== '1.1' && headers.has('transfer-encoding')
+  return isTooOld || isAmbiguous(headers) ? ambiguousRequest() : null
 }
 
 /** The caller fails the body if the request breaks off. */

@@ -3,6 +3,7 @@ import type { Dispatcher } from 'undici'
 import { codeOf, GatewayError, UpstreamError } from '../../src/http/errors.ts'
 import type { Exchange } from '../../src/http/exchange.ts'
 import { failureBeforeSending } from '../../src/http/fetch-transport.ts'
+import { isAmbiguous } from '../../src/http/framing.ts'
 import { HeaderList } from '../../src/http/headers.ts'
 import { declaredLength, forbidsBody, type Reply } from '../../src/http/reply.ts'
 import { PushBody, type PushSource } from './push-body.ts'
@@ -59,6 +60,10 @@ export class UpstreamCall implements Dispatcher.DispatchHandler, PushSource {
     const headers = toHeaderList(raw)
     this.#resume = resume
     if (!forbidsBody(this.exchange.method, status)) {
+      if (isAmbiguous(headers)) {
+        this.#abort?.(new Error('the reply is framed ambiguously'))
+        return false
+      }
       this.#body = new PushBody(declaredLength(headers), this)
     }
     this.resolve({ status, headers, body: this.#body })
