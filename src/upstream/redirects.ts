@@ -1,8 +1,11 @@
 // How a redirect is followed, as in the Fetch standard.
+import { discard } from '../http/buffering.ts'
+import type { Exchange, Handler } from '../http/exchange.ts'
 import type { Reply } from '../http/reply.ts'
 import { fromHeaderValue } from '../http/text.ts'
+import { isCredentialName } from '../observe/credentials.ts'
 
-const REDIRECTS = [301, 302, 303, 307, 308]
+export const REDIRECTS = [301, 302, 303, 307, 308]
 
 /** Where a reply redirects to, as written, if it does. */
 export function redirectLocation({ status, headers }: Reply): string | null {
@@ -12,3 +15,47 @@ export function redirectLocation({ status, headers }: Reply): string | null {
 
 export const becomesGet = (status: number, method: string): boolean =>
   status === 303 ? method !== 'HEAD' : status < 303 && method === 'POST'
+
+export interface Redirect {
+  /** Null if its Location is no URL. */
+  readonly url: URL | null
+  /** How many were followed before it. */
+  readonly followed: number
+  readonly leavesOrigin: boolean
+  /** It asks again for a body that streamed, and so is gone. */
+  readonly needsSpentBody: boolean
+}
+
+/** Addresses `next` to where a redirect leads. False hands back the redirect; a throw refuses it. */
+export type Steer = (next: Exchange, redirect: Redirect) => boolean
+
+export async function followRedirects(
+  first: Exchange,
+  send: Handler,
+  steer: Steer,
+): Promise<Reply> {
+  for (let request = first, followed = 0; ; followed++) {
+    // A fork, so that what is added for one hop is not carried to the next.
+    const reply = await send(request.fork())
+    const location = redirectLocation(reply)
+    if (location === null) return reply
+    const url = URL.canParse(location, request.url) ? new URL(location, request.url) : null
+    const leavesOrigin = url?.origin !== new URL(request.url).origin
+    const next = request.fork(request.abort)
+    if (leavesOrigin) next.headers.deleteWhere((name) => name === 'host' || isCredentialName(name))
+    if (becomesGet(reply.status, request.method)) {
+      next.method = 'GET'
+      next.body = null
+      next.headers.deleteWhere((name) => name.startsWith('content-'))
+    }
+    const needsSpentBody = next.body !== null && !next.body.bytes
+    let isHandedBack = false
+    try {
+      isHandedBack = !steer(next, { url, followed, leavesOrigin, needsSpentBody })
+    } finally {
+      if (!isHandedBack) request.connection.waitUntil(discard(reply.body))
+    }
+    if (isHandedBack) return reply
+    request = next
+  }
+}
