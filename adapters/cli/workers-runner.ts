@@ -1,19 +1,19 @@
 // Runs a config on real workerd, behind a small front that does the part of Cloudflare's edge.
 import { readFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { join, resolve } from 'node:path'
 import process from 'node:process'
 import type { Readable } from 'node:stream'
 import type { Miniflare } from 'miniflare'
 import { Background } from '../../src/background.ts'
 import type { LoadedConfig } from '../../src/config/load.ts'
-import { CONFIG_KEY, encodeStoredConfig } from '../../src/config/stored.ts'
+import { encodeStoredConfig } from '../../src/config/stored.ts'
 import { dataDir } from '../../src/feature/data-dir.ts'
 import { storesOf } from '../../src/feature/store.ts'
 import { GatewayError, messageOf } from '../../src/http/errors.ts'
 import type { Exchange } from '../../src/http/exchange.ts'
 import { stripHopByHop } from '../../src/http/hop-by-hop.ts'
 import { errorReply, type Reply } from '../../src/http/reply.ts'
-import { toText } from '../../src/http/text.ts'
 import { DURABLE_OBJECTS } from '../cloudflare/durable-objects.ts'
 import { FOLDERS_BINDING } from '../cloudflare/folders-binding.ts'
 import { PUBLIC_NETWORK_BINDING } from '../cloudflare/public-network.ts'
@@ -31,7 +31,7 @@ import type { Engine } from '../node/service.ts'
 import { Transports } from '../node/transport.ts'
 import { LocalAssets } from './local-assets.ts'
 import { checkFor } from './offline.ts'
-import { missingPeer } from './peers.ts'
+import { missingPeer, packageFolder } from './peers.ts'
 import { relayLog, workerLog } from './relay-log.ts'
 
 /** KV is kept in `dataFolder`, or without one is lost when the process ends. */
@@ -39,11 +39,13 @@ async function startWorkerd(
   dataFolder: string | null,
   configName: string,
   reload: () => Promise<void>,
+  stored: () => Uint8Array,
   assets: LocalAssets,
 ): Promise<Miniflare> {
-  const { Miniflare, Response } = await import('miniflare').catch(() => {
-    throw missingPeer('--runtime workers', 'miniflare@4.20260426.0')
-  })
+  const folder = packageFolder('miniflare')
+  if (!folder) throw missingPeer('--runtime workers', 'miniflare@4.20260426.0')
+  // `import` would first scan its megabytes for the names of exports.
+  const { Miniflare, Response }: typeof import('miniflare') = createRequire(import.meta.url)(folder)
   if (dataFolder) await makePrivateFolder(dataFolder)
   // Two configs may share a data_dir, and each Worker must go on reading its own.
   const kvNamespaces = { [CONFIG_BINDING]: resolve(configName), [DATA_BINDING]: DATA_BINDING }
@@ -74,11 +76,13 @@ async function startWorkerd(
         network: { allow: ['public'], tlsOptions: { trustBrowserCas: true } },
       },
       [FOLDERS_BINDING]: { node: assets.serve.bind(assets) },
-      [RUNNER_BINDING]: () =>
-        reload().then(
+      [RUNNER_BINDING]({ url }: { url: string }) {
+        if (url.endsWith('/config')) return new Response(stored())
+        return reload().then(
           () => new Response(null, { status: 204 }),
           (thrown) => new Response(messageOf(thrown), { status: 500 }),
-        ),
+        )
+      },
     },
     // Miniflare's usual port compresses replies and believes headers that a client can forge.
     unsafeDirectSockets: [{ host: '127.0.0.1', port: 0 }],
@@ -115,6 +119,7 @@ class LocalEdge implements Served {
   /** One for each data folder that has been used. Those replaced finish their open requests. */
   readonly #started: Workerd[] = []
   #workerd: Workerd | null = null
+  #stored: Uint8Array = new Uint8Array()
 
   async handle(exchange: Exchange): Promise<Reply> {
     if (!this.#workerd) return errorReply(new GatewayError(503, 'The Worker is starting.'))
@@ -132,8 +137,7 @@ class LocalEdge implements Served {
   async activate(config: LoadedConfig): Promise<void> {
     this.#assets.add(config.load)
     const workerd = await this.#workerdFor(config)
-    const store = await workerd.miniflare.getKVNamespace(CONFIG_BINDING)
-    await store.put(CONFIG_KEY, toText(encodeStoredConfig(config.document.value)))
+    this.#stored = encodeStoredConfig(config.document.value)
     await control(workerd.url, 'reload')
     this.#workerd = workerd
   }
@@ -149,6 +153,7 @@ class LocalEdge implements Served {
       dataFolder,
       config.document.name,
       this.reloader,
+      () => this.#stored,
       this.#assets,
     )
     const workerd = { miniflare, url: await miniflare.unsafeGetDirectURL(), dataFolder }

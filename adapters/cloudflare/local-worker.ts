@@ -1,9 +1,10 @@
 // What `splitway serve --runtime workers` runs: the deployed Worker, which can also be told to
 // reload or drain.
+import { CONFIG_KEY } from '../../src/config/stored.ts'
 import { messageOf } from '../../src/http/errors.ts'
-import { binding } from './platform.ts'
+import { binding, kvStore } from './platform.ts'
 import { RUNNER_BINDING } from './runner-binding.ts'
-import { CONTROL_HEADER } from './traits.ts'
+import { CONFIG_BINDING, CONTROL_HEADER } from './traits.ts'
 import { isFetcher } from './transport.ts'
 import { type Worker, WorkerGateway } from './worker.ts'
 
@@ -22,9 +23,18 @@ if (isFetcher(runner)) {
   }
 }
 
+/** The copy is made from in here, because Miniflare's way into KV from outside is slow to start. */
+async function reload(): Promise<void> {
+  if (isFetcher(runner)) {
+    const response = await runner.fetch('http://runner/config')
+    await kvStore(CONFIG_BINDING)?.put(CONFIG_KEY, await response.bytes())
+  }
+  await gateway.reload()
+}
+
 async function control(command: string): Promise<Response> {
   try {
-    if (command === 'reload') await gateway.reload()
+    if (command === 'reload') await reload()
     else if (command === 'count_failed_reload') gateway.core.countReload('failure')
     // Polled: workerd ends a request that only waits on another request's promise.
     else while (working > 0) await scheduler.wait(20)

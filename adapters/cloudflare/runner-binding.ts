@@ -1,2 +1,2 @@
-/** The service through which the local runner's Worker has the runner reread the config file. */
+/** The service through which the local runner's Worker gets the config, or has its file reread. */
 export const RUNNER_BINDING = 'SPLITWAY_RUNNER'
