@@ -6,6 +6,7 @@ import type { Outbox } from './abilities/outbox.ts'
 import type { RateCounter } from './abilities/rate-counter.ts'
 import type { Capacity, ResponseCache } from './abilities/response-cache.ts'
 import type { RedisAddress, SharedState } from './abilities/shared-state.ts'
+import type { SlotLimit, Slots } from './abilities/slots.ts'
 import type { Handler } from './http/exchange.ts'
 import type { FetchDialect } from './http/fetch-bridge.ts'
 
@@ -81,6 +82,8 @@ export interface Platform {
   responseCache(capacity: Capacity): ResponseCache
   /** The counts of the limit with this name. It touches nothing until used. Throws if it cannot. */
   rateCounter(name: string): RateCounter
+  /** Where processes share them, the slots of the `max_concurrent` with this name. */
+  slots?(name: string, limit: SlotLimit): Slots
   /** Its host, files and programs, for `status`. */
   readonly machine?: Machine
   /** Reads a file that the config names, at load. */

@@ -49,6 +49,7 @@ export function sealedPlatform(
     unpackBrotli: real.unpackBrotli,
     responseCache: (capacity: Capacity) => new MemoryCache(capacity),
     rateCounter: () => new MemoryRateCounter(own.now),
+    slots: undefined,
     machine: real.machine && sealedMachine(real.machine),
     store: real.store && memoryStore,
     outbox: undefined,

@@ -1,4 +1,5 @@
 import * as v from 'valibot'
+import type { Slots } from '../../abilities/slots.ts'
 import type { Abort } from '../../http/abort.ts'
 import {
   defaulted,
@@ -33,7 +34,7 @@ const RENEWAL_MS = 5000
 const LEASE_MS = 3 * RENEWAL_MS
 
 /** A number of slots, and a first-come queue for them. */
-export class Limiter {
+export class Limiter implements Slots {
   active = 0
   readonly #waiting = new Set<() => void>()
   readonly #leases = new Set<{ endsAt: number }>()
@@ -48,7 +49,6 @@ export class Limiter {
     return this.#waiting.size
   }
 
-  /** Takes a slot, or gives the wait for one. Throws if the queue is full. */
   acquire(abort: Abort): Promise<void> | null {
     if (this.now && this.active >= this.options.limit) this.#reclaim(this.now())
     if (this.active < this.options.limit) {
@@ -68,7 +68,6 @@ export class Limiter {
     }).finally(() => clearTimeout(timer))
   }
 
-  /** Keeps the slot that was acquired, and returns how to give it back. */
   keep(): () => void {
     const { now } = this
     if (!now) return () => this.#release()
@@ -99,7 +98,7 @@ export class Limiter {
   }
 }
 
-export function limiting(limiter: Limiter): Layer {
+export function limiting(limiter: Slots): Layer {
   return (next) => async (exchange) => {
     const turn = limiter.acquire(exchange.abort)
     if (turn) {

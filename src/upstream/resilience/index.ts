@@ -1,5 +1,6 @@
 // A target's `retry`, `breaker`, `hedge` and `max_concurrent`, with their counters and lasting state.
 import type * as v from 'valibot'
+import type { Slots } from '../../abilities/slots.ts'
 import type { LoadContext } from '../../feature/context.ts'
 import { optional, switchable } from '../../language/schema.ts'
 import { counter } from '../../observe/counters.ts'
@@ -33,7 +34,7 @@ type Labels = { route: string; target: string }
 
 /** For whatever reports on the running gateway. */
 export const breakers = new Lasting<Labels & { breaker: Breaker }>()
-export const limiters = new Lasting<Labels & { limiter: Limiter }>()
+export const limiters = new Lasting<Labels & { limiter: Slots }>()
 
 export function resilienceFor(options: Options, target: string, context: LoadContext): Layer {
   const { retry, breaker, hedge, max_concurrent: concurrency } = options
@@ -60,11 +61,13 @@ export function resilienceFor(options: Options, target: string, context: LoadCon
   }
   if (hedge) layers.push(hedging(hedge, now, counting('hedges')))
   if (concurrency) {
-    const make = (): Labels & { limiter: Limiter } => ({
+    const name = JSON.stringify([identity, concurrency])
+    const leaseClock = platform.traits.has('ends_with_client') ? now : undefined
+    const make = (): Labels & { limiter: Slots } => ({
       ...labels,
-      limiter: new Limiter(concurrency, platform.traits.has('ends_with_client') ? now : undefined),
+      limiter: platform.slots?.(name, concurrency) ?? new Limiter(concurrency, leaseClock),
     })
-    layers.push(limiting(limiters.claim(context, [identity, concurrency], make).limiter))
+    layers.push(limiting(limiters.claim(context, [name], make).limiter))
   }
   return stack(layers)
 }
