@@ -13,8 +13,9 @@ import { pathOf } from '../node/file-store.ts'
 import { localFolder } from '../node/folder.ts'
 import { filesOf } from '../node/log/file.ts'
 import { logSink } from '../node/log/index.ts'
+import { REDIS_PACKAGES } from '../node/redis/packages.ts'
 import { type DenoJob, JOB_VARIABLE, peek } from './job.ts'
-import { notingMachine } from './machine-needs.ts'
+import { notingMachine, packagePlaces } from './machine-needs.ts'
 import { standInFor } from './offline.ts'
 import { exitCodeOf, missingPeer, packageFolder } from './peers.ts'
 
@@ -73,6 +74,10 @@ async function needsOf(job: DenoJob): Promise<Needs> {
     readFile(path, directory) {
       needs.read.add(resolve(directory ?? '.', path))
       return base.readFile?.(path, directory) ?? new Uint8Array()
+    },
+    redis(address) {
+      for (const folder of REDIS_PACKAGES.flatMap(packagePlaces)) needs.read.add(folder)
+      return base.redis?.(address) ?? null
     },
     folder(root, directory) {
       const folder = localFolder(root, directory)

@@ -11,7 +11,7 @@ type Needs = Record<'read' | 'write' | 'run' | 'sys', Set<string>>
 const HOST_FACTS = ['hostname', 'cpus', 'loadavg', 'osUptime', 'systemMemoryInfo']
 
 /** Every node_modules that is searched for a package, and so for the packages that it needs. */
-const packagePlaces = (name: string): string[] =>
+export const packagePlaces = (name: string): string[] =>
   [resolve('package.json'), import.meta.url]
     .flatMap((from) => createRequire(from).resolve.paths(name) ?? [])
     .filter((folder) => basename(folder) === 'node_modules')

@@ -14,6 +14,8 @@ export interface SharedStore extends KeyValueStore {
 
 /** What many gateways keep in one place. No call waits long for it, and no error says where it is. */
 export interface SharedState {
+  /** Tells it from the others of this gateway. */
+  readonly id: number
   rateCounter(name: string): RateCounter
   store(name: string): SharedStore
   /** The same one each time. */

@@ -1,6 +1,7 @@
 // Where the endpoints get their numbers: this process, or whatever gathers those of many.
-import { type Host, perHost } from '../feature/load.ts'
+import { type Host, type Load, perHost } from '../feature/load.ts'
 import { EMPTY_REPORT, type Report } from '../observe/compare/report.ts'
+import { sharedReports } from '../observe/compare/shared.ts'
 import { comparisons } from '../observe/compare/store.ts'
 import { registry } from '../observe/counters.ts'
 import type { Series } from '../observe/series.ts'
@@ -30,11 +31,14 @@ const ownFigures = (host: Host): Figures => ({
   },
 })
 
-/** An adapter that gathers puts its own here. With `redis`, reports come from there instead. */
+/** An adapter that gathers puts its own here. */
 export const figures = perHost((host): { metrics: SeriesSource; reports: ReportSource } => {
   const own = ownFigures(host)
   return { metrics: own, reports: own }
 })
+
+export const reportsOf = (load: Load): ReportSource =>
+  sharedReports(load) ?? figures(load.host).reports
 
 export const ISOLATE_ONLY =
   'These figures are from one isolate only. To add up all of them, use createWorker and bind the METRICS Durable Object.'

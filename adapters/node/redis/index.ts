@@ -11,12 +11,13 @@ const DATA_TIMEOUT_MS = 5000
 
 type Closable = SharedState & { close(): Promise<void> }
 
-function sharedState(server: Server): Closable {
+function sharedState(id: number, server: Server): Closable {
   // Two, so that no count waits behind a large body.
   const counts = new Link(server, COUNT_TIMEOUT_MS)
   const data = new Link(server, DATA_TIMEOUT_MS)
   const outbox = new RedisOutbox(data)
   return {
+    id,
     rateCounter: (name) => redisRateCounter(counts, name),
     store: (name) => redisStore(data, name),
     outbox: () => outbox,
@@ -34,8 +35,8 @@ export class RedisServers {
 
   at({ url, prefix }: RedisAddress): SharedState {
     const place = `${prefix} ${url}`
-    const root = `${prefix}:${FORMAT}`
-    const state = this.#opened.get(place) ?? sharedState({ url, root, packages: findPackages() })
+    const server = { url, root: `${prefix}:${FORMAT}`, packages: findPackages() }
+    const state = this.#opened.get(place) ?? sharedState(this.#opened.size, server)
     this.#opened.set(place, state)
     return state
   }

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import type { Redis, RedisOptions } from 'ioredis'
-import { codeOf, messageOf } from '../../../src/http/errors.ts'
+import { codeOf, GatewayError, messageOf } from '../../../src/http/errors.ts'
 import { percentDecode } from '../../../src/http/percent-decode.ts'
 import type { Packages } from './packages.ts'
 
@@ -37,8 +37,10 @@ export function connect({ url, packages }: Server, options: RedisOptions): Redis
 }
 
 /** A socket's error names the server, and Redis's own can repeat what it was sent. */
-export const redisError = (thrown: unknown): Error =>
-  new Error(`Redis failed: ${codeOf(thrown) ?? messageOf(thrown).replace(/, with args.*/s, '')}`)
+export function redisError(thrown: unknown): GatewayError {
+  const reason = codeOf(thrown) ?? messageOf(thrown).replace(/, with args.*/s, '')
+  return new GatewayError(503, `Redis failed: ${reason}`)
+}
 
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)

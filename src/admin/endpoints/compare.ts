@@ -1,13 +1,13 @@
 import { comparedMirrors } from '../../observe/compare/store.ts'
 import { summarise } from '../../observe/compare/summary.ts'
 import type { Endpoint } from '../endpoint.ts'
-import { figures } from '../figures.ts'
+import { reportsOf } from '../figures.ts'
 
 export const compare: Endpoint = {
   method: 'GET',
   path: '/compare',
   async answer(c): Promise<Response> {
-    const source = figures(c.env.host).reports
+    const source = reportsOf(c.env.config.load)
     const summary = summarise(await source.report(), comparedMirrors(c.env.config.load))
     return c.json({ ...summary, scope: source.scope })
   },
@@ -17,7 +17,7 @@ export const resetCompare: Endpoint = {
   method: 'DELETE',
   path: '/compare',
   async answer(c): Promise<Response> {
-    await figures(c.env.host).reports.resetReport()
+    await reportsOf(c.env.config.load).resetReport()
     return c.json({ status: 'reset' })
   },
 }

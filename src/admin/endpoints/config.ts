@@ -1,6 +1,7 @@
 import { isIgnoredKey, mapStrings } from '../../config/resolve.ts'
 import { type Load, redactSecrets } from '../../feature/load.ts'
 import type { ConfigPath } from '../../feature/problems.ts'
+import { redis } from '../../feature/redis.ts'
 import { isMap } from '../../language/schema.ts'
 import { isCredentialName, REDACTED, redactText } from '../../observe/credentials.ts'
 import type { Endpoint } from '../endpoint.ts'
@@ -16,6 +17,7 @@ const isUnderCredential = (path: ConfigPath): boolean =>
 function redactValue(value: string, path: ConfigPath): string {
   if (ONLY_REFERS.test(value)) return value
   if (isUnderCredential(path) || value.includes('PRIVATE KEY-----')) return REDACTED
+  if (path[0] === redis.key && path[1] !== 'prefix') return REDACTED
   // Such as `.headers.authorization == "..."`.
   if (path.at(-1) === 'when' && isCredentialName(value)) return REDACTED
   const withoutDefaults = value.replace(ENV_DEFAULT, (written, name: string) =>

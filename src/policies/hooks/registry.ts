@@ -1,7 +1,7 @@
 import { admin } from '../../feature/admin.ts'
 import type { LoadContext } from '../../feature/context.ts'
 import type { Load } from '../../feature/load.ts'
-import { storeFor } from '../../feature/store.ts'
+import { rewrite, sharedStoreFor } from '../../feature/store.ts'
 import { GatewayError, messageOf } from '../../http/errors.ts'
 import type { Connection } from '../../http/exchange.ts'
 import { sleep } from '../../http/sleep.ts'
@@ -21,6 +21,9 @@ const MAX_REGISTERED = 16
 const REFRESH_MS = 10_000
 /** How long a change may keep others waiting, in case its request was dropped. */
 const TURN_MS = 5000
+
+const registrationsIn = (bytes: Uint8Array | null): Registration[] =>
+  bytes ? decodeRegistrations(bytes) : []
 
 /** The registered hooks. They are stored, so that no restart lets requests past one. */
 export class Registry {
@@ -42,8 +45,7 @@ export class Registry {
   }
 
   async list(): Promise<Registration[]> {
-    const bytes = await this.store.get(KEY)
-    return bytes ? decodeRegistrations(bytes) : []
+    return registrationsIn(await this.store.get(KEY))
   }
 
   /** A name that is already there keeps its place in the order. */
@@ -64,15 +66,24 @@ export class Registry {
     })
   }
 
+  /** For a change that another process has made, and that must not wait for the next refresh. */
+  async catchUp(): Promise<void> {
+    this.#changes++
+    await this.#refresh()
+  }
+
   async #change(edit: (all: Registration[]) => Registration[]): Promise<void> {
     // Polled: workerd ends a request that only waits on another request's promise.
     while (this.#now() < this.#nextTurnAt) await sleep(10)
     this.#nextTurnAt = this.#now() + TURN_MS
     let gap = 0
     try {
-      const all = edit(await this.list())
-      const hooks = all.map((each) => hookFrom(each, this.load))
-      await this.store.put(KEY, encodeRegistrations(all))
+      let hooks: Hook[] = []
+      await rewrite(this.store, KEY, (before) => {
+        const all = edit(registrationsIn(before))
+        hooks = all.map((each) => hookFrom(each, this.load))
+        return encodeRegistrations(all)
+      })
       gap = this.store.writeGapMs ?? 0
       this.#hooks = hooks
       this.#changes++
@@ -108,7 +119,7 @@ export function registryFor(context: LoadContext): Registry | null {
   if (token === undefined && !listen) {
     context.refuse('hooks register through the management API. Add `admin`.')
   }
-  const store = storeFor('hooks', context)
+  const store = sharedStoreFor('hooks', context)
   if (store && !registries.has(load)) registries.set(load, new Registry(store, load))
   return registries.get(load) ?? null
 }

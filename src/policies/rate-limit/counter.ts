@@ -2,8 +2,10 @@ import type { RateCounter } from '../../abilities/rate-counter.ts'
 import type { LoadContext } from '../../feature/context.ts'
 import { perLoad } from '../../feature/load.ts'
 import { follow } from '../../feature/problems.ts'
+import { redis } from '../../feature/redis.ts'
 import { messageOf } from '../../http/errors.ts'
 import { isMap } from '../../language/schema.ts'
+import { notify } from '../../observe/notices.ts'
 import { Lasting } from '../../upstream/lasting.ts'
 import type { LimitOptions } from './schema.ts'
 
@@ -27,11 +29,30 @@ function nameOf({ per, by }: LimitOptions, context: LoadContext): string {
   return name + earlier
 }
 
+/** Neither refuses everyone nor admits everyone while `shared` is away: `own` counts instead. */
+function withFallback(shared: RateCounter, own: RateCounter, { host }: LoadContext): RateCounter {
+  return {
+    async take(key, quota) {
+      try {
+        const waitMs = await shared.take(key, quota)
+        // Kept in step, so that an outage does not give each client a fresh quota.
+        if (waitMs === 0) own.take(key, quota).catch(() => {})
+        return waitMs
+      } catch (thrown) {
+        notify(host, 'warning', `rate limits count on this gateway alone: ${messageOf(thrown)}`)
+        return own.take(key, quota)
+      }
+    },
+  }
+}
+
 /** The counts of one limit, or null after refusing it. */
 export function counterFor(options: LimitOptions, context: LoadContext): RateCounter | null {
   const name = nameOf(options, context)
   try {
-    return counters.claim(context, [name], () => context.platform.rateCounter(name))
+    const own = counters.claim(context, [name], () => context.platform.rateCounter(name))
+    const shared = redis.of(context.load)?.rateCounter(name)
+    return shared ? withFallback(shared, own, context) : own
   } catch (thrown) {
     context.refuse(messageOf(thrown))
     return null

@@ -1,7 +1,8 @@
 import type { LoadContext } from '../../feature/context.ts'
 import { dataDir } from '../../feature/data-dir.ts'
 import { type Host, perHost } from '../../feature/load.ts'
-import { storeFor } from '../../feature/store.ts'
+import { redis } from '../../feature/redis.ts'
+import { sharedStoreFor } from '../../feature/store.ts'
 import { Abort } from '../../http/abort.ts'
 import { codeOf, messageOf } from '../../http/errors.ts'
 import { notify } from '../../observe/notices.ts'
@@ -140,7 +141,7 @@ export class LastReplies {
 
   #report(what: 'read' | 'stored', cause: unknown): null {
     const reason = codeOf(cause) ?? messageOf(cause)
-    const advice = 'Check data_dir, or on Workers the KV namespace and its limits.'
+    const advice = 'Check data_dir or Redis, or on Workers the KV namespace and its limits.'
     const message = `route ${this.route}: a last reply cannot be ${what} (${reason}). ${advice}`
     notify(this.host, 'warning', message)
     return null
@@ -152,9 +153,9 @@ const opened = perHost(() => new Map<string, LastReplies>())
 /** The same object after a reload, so that what is not yet stored stays. Null if it was refused. */
 export function lastRepliesFor(maxEntries: number, context: LoadContext): LastReplies | null {
   const { host, route, load } = context
-  const store = storeFor('replies', context)
+  const store = sharedStoreFor('replies', context)
   if (!store) return null
-  const place = JSON.stringify([dataDir.of(load), route.name, maxEntries])
+  const place = JSON.stringify([redis.of(load)?.id ?? dataDir.of(load), route.name, maxEntries])
   const replies = opened(host).get(place) ?? new LastReplies(store, route.name, maxEntries, host)
   opened(host).set(place, replies)
   return replies
