@@ -1,26 +1,19 @@
+import { encodingOf, fileText } from '../language/file-text.ts'
 import { type ConfigDocument, ConfigError, type Position } from './document.ts'
 import { parseJson } from './json.ts'
 import { MAX_FILE_BYTES } from './limits.ts'
 import { type Outline, offsetOf, type Parsed, positionFinder, SyntaxFaults } from './outline.ts'
 import { parseYaml } from './yaml.ts'
 
-/** A config begins with an ASCII character, so UTF-16 shows even with no byte-order mark. */
-function encodingOf([first, second]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le'
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be'
-  return 'utf-8'
-}
-
 /** The text of a file, in any encoding that marks itself. */
 export function decodeFile(bytes: Uint8Array, name: string): string {
-  const encoding = encodingOf(bytes)
   let source: string
   let bad: number
   try {
-    source = new TextDecoder(encoding, { fatal: true }).decode(bytes)
+    source = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes)
     bad = source.indexOf('\0')
   } catch {
-    source = new TextDecoder(encoding).decode(bytes)
+    source = fileText(bytes)
     bad = source.indexOf('\ufffd')
   }
   if (bad === -1) return source

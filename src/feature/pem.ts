@@ -1,4 +1,4 @@
-import { toText } from '../http/text.ts'
+import { fileText } from '../language/file-text.ts'
 import type { LoadContext } from './context.ts'
 
 const PEM_MARK = '-----BEGIN '
@@ -9,7 +9,7 @@ export const isPem = (text: string): boolean => text.includes(PEM_MARK)
 export function readPem(source: string | undefined, context: LoadContext): string | undefined {
   if (source === undefined || isPem(source)) return source
   const bytes = context.readFile(source)
-  const pem = bytes && toText(bytes)
+  const pem = bytes && fileText(bytes)
   if (pem === undefined || isPem(pem)) return pem
   context.refuse('this file is not PEM. It should have a line that begins -----BEGIN.')
   return undefined
