@@ -36,10 +36,12 @@ await Promise.all([
       client: 'src/client/index.ts',
       cloudflare: 'adapters/cloudflare/index.ts',
       deno: 'adapters/deno/index.ts',
+      'deno-library': 'adapters/deno/library.ts',
       echo: 'workers/echo.ts',
       index: 'src/index.ts',
       'json-schema': 'src/config/json-schema.ts',
       node: 'adapters/node/index.ts',
+      'node-library': 'adapters/node/library.ts',
       schedule: 'src/schedule.ts',
     },
     platform: 'node',
@@ -72,8 +74,5 @@ const { configJsonSchema } = await import('../dist/json-schema.js')
 writeFileSync('dist/schema.json', JSON.stringify(configJsonSchema()))
 
 if (!process.argv.includes('--no-types')) {
-  const emit = '--noEmit false --declaration --emitDeclarationOnly --rootDir . --outDir dist/types'
-  for (const project of ['.', 'adapters/node', 'adapters/deno', 'adapters/cloudflare']) {
-    execSync(`npx tsc -p ${project} ${emit}`, { stdio: 'inherit' })
-  }
+  execSync('npx tsc -p tsconfig.types.json', { stdio: 'inherit' })
 }

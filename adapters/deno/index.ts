@@ -1,9 +1,5 @@
-import { type CreateGateway, gatewayFactory } from '../../src/create-gateway.ts'
-import { denoPlatform } from './platform.ts'
+// What `splitway/deno` exports. All of it is kept for good.
 
-export * from '../../src/api.ts'
 export type { Server } from '../node/run.ts'
+export * from './library.ts'
 export { type DenoServeOptions as ServeOptions, serve } from './serve.ts'
-
-/** Builds a gateway from a config, or throws a `ConfigError` that lists everything wrong with it. */
-export const createGateway: CreateGateway = gatewayFactory(denoPlatform)
