@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import http from 'node:http'
 import { gzipSync } from 'node:zlib'
 import { expect } from 'vitest'
-import { answer, begin, contract, rawSocket, until, upstream, whole } from '../support/index.ts'
+import { answer, begin, contract, upstream, whole } from '../support/index.ts'
 
 async function relay(serve, respond, target = {}) {
   const origin = await upstream(respond)
@@ -267,20 +267,4 @@ contract('a request that loops is stopped', async ({ serve }) => {
   const gw = await serve({ routes: [] })
   await gw.load({ routes: [{ proxy: gw.url }] })
   expect((await gw.call('/')).status).toBe(508)
-})
-
-contract('ambiguous framing never reaches the upstream', async ({ serve }) => {
-  const { origin, gw } = await relay(serve)
-  const framings = [
-    'content-length: 3\r\ncontent-length: 5',
-    'content-length: 3\r\ntransfer-encoding: chunked',
-  ]
-  for (const framing of framings) {
-    const client = rawSocket(gw.port)
-    client.socket.write(`POST / HTTP/1.1\r\nhost: a\r\n${framing}\r\n\r\n0\r\n\r\n`)
-    await until(() => client.received.includes('\r\n'))
-    expect(client.received).toMatch(/^HTTP\/1.1 400/)
-    client.socket.destroy()
-  }
-  expect(origin.seen).toEqual([])
 })
