@@ -26,6 +26,12 @@ export async function purgeUrls(load: Load, urls: readonly UrlParts[]): Promise<
   await Promise.all([...resources].map((resource) => storeOf(load.host).purge(resource)))
 }
 
+/** For a platform that has just deleted `key` from its cache because another process did. */
+export function notePurge(load: Load, key: string): void {
+  storeOf(load.host).notePurge(key)
+  for (const { shelf } of cachingRoutes(load)) shelf.notePurge(key)
+}
+
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY', 'PROPFIND', 'REPORT'])
 
 /** The URLs that an exchange has made out of date (RFC 9111 section 4.4). */

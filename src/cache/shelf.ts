@@ -112,6 +112,11 @@ export class Shelf {
     await this.#begin(newGeneration())
   }
 
+  /** If `key` is its own, another process has cleared it. */
+  notePurge(key: string): void {
+    if (key === this.#key) this.#adopt(newGeneration())
+  }
+
   async #recheck(): Promise<void> {
     const before = this.#generation
     const record = await this.store.get(this.#key)

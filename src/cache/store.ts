@@ -74,6 +74,12 @@ export class Store {
   }
 
   purge(resource: string): Promise<void> {
+    this.notePurge(resource)
+    return this.delete(resource)
+  }
+
+  /** Keeps the calls that are under way from storing the resource again. */
+  notePurge(resource: string): void {
     const last = this.#lastPurges
     if (last.size >= MAX_REMEMBERED_PURGES) {
       this.#lastForgottenPurge = this.purges
@@ -81,7 +87,6 @@ export class Store {
     }
     last.set(resource, ++this.purges)
     this.#drafts.delete(resource)
-    return this.delete(resource)
   }
 
   /** Whether the resource may have been purged since `purges` was `mark`. */
