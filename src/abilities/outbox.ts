@@ -116,6 +116,8 @@ export interface Outbox {
 export const KEPT_ATTEMPTS = 20
 export const LANE_WIDTH = 16
 export const LEASE_MS = 10_000
+/** Past this, the oldest are forgotten early. */
+export const MAX_DEDUPE_KEYS = 1_000_000
 
 export const deliveryId = (event: string, lane: string): string => `${event}-${lane}`
 

@@ -1,0 +1,10 @@
+import type { Outbox } from '../../src/abilities/outbox.ts'
+import type { DataDir } from '../../src/platform.ts'
+import { fileOutboxes } from '../node/outbox/index.ts'
+
+/** Every gateway looks for an outbox at its start, which must not make Deno ask for a permission. */
+const mayRead = (path: string): boolean =>
+  Deno.permissions.querySync({ name: 'read', path }).state === 'granted'
+
+export const denoOutboxes = (): ((place: DataDir) => Outbox) =>
+  fileOutboxes(async () => (await import('node:sqlite')).DatabaseSync, mayRead)
