@@ -8,6 +8,7 @@ const LAYERS = [
   ['src/dialects'],
   ['src', 'src/client', 'src/sys-agent'],
   ['src/admin'],
+  ['src/outbox'],
   ['src/config'],
   ['src/routing', 'src/streams'],
   ['src/policies', 'src/actions'],
@@ -46,7 +47,7 @@ function faultIn(file, specifier) {
   if (!rank.has(from) || !rank.has(to))
     return 'this folder has no layer in scripts/check-imports.mjs'
   const isDownward = to === from || rank.get(to) > rank.get(from)
-  const isBeside = rank.get(to) === rank.get(from) && ['src/abilities', 'src'].includes(to)
+  const isBeside = rank.get(to) === rank.get(from) && ['src/abilities', 'src/platform.ts', 'src'].includes(to)
   return isDownward || isBeside ? null : `${from} may not import from ${to}`
 }
 

@@ -14,6 +14,7 @@ import { admit } from './http/ingress.ts'
 import { errorReply, type Reply } from './http/reply.ts'
 import { counter, gauge } from './observe/counters.ts'
 import { notify } from './observe/notices.ts'
+import { postOffice } from './outbox/post-office.ts'
 import type { Platform } from './platform.ts'
 
 const unconfigured: Handler = async () =>
@@ -82,6 +83,7 @@ export class GatewayCore {
     const blueprint = { document: config.document, platform, options, handlerFor }
     management(this.host).answer = (path, exchange) =>
       answerEndpoint(path, { host: this.host, config, blueprint, exchange, reload: this.reloader })
+    postOffice(this.host).follow(config.load)
     this.#stops = config.load.services.map((start) => start())
   }
 
@@ -99,6 +101,7 @@ export class GatewayCore {
   async close(): Promise<void> {
     this.#stopServices()
     await this.background.idle()
+    await postOffice(this.host).close()
     for (const cleanUp of this.host.cleanups.splice(0)) await cleanUp()
     await this.platform.close?.()
   }

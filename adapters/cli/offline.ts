@@ -7,7 +7,7 @@ import type { Platform } from '../../src/platform.ts'
 import { portablePlatform } from '../../src/portable-platform.ts'
 import { WORKERS_TRAITS } from '../cloudflare/traits.ts'
 import { localFolder } from '../node/folder.ts'
-import { localAbilities, report } from '../node/local-abilities.ts'
+import { report } from '../node/local-abilities.ts'
 import { nodePlatform } from '../node/platform.ts'
 import type { NamedRuntime } from './config-flags.ts'
 
@@ -25,13 +25,14 @@ export function standInFor(runtime: NamedRuntime): Platform {
     const traits = new Set([...node.traits].filter((trait) => trait !== 'shared_ports'))
     return { ...node, runtime, traits }
   }
-  const { env, store } = localAbilities
+  const { env, store, outbox } = nodePlatform()
   return {
     ...portablePlatform,
     runtime,
     traits: WORKERS_TRAITS,
     env,
     store,
+    outbox,
     folder: unlisted,
     report,
   }

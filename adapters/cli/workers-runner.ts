@@ -1,5 +1,5 @@
 // Runs a config on real workerd, behind a small front that does the part of Cloudflare's edge.
-import { readFileSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join, resolve } from 'node:path'
 import process from 'node:process'
@@ -34,7 +34,7 @@ import { checkFor } from './offline.ts'
 import { missingPeer, packageFolder } from './peers.ts'
 import { relayLog, workerLog } from './relay-log.ts'
 
-/** KV is kept in `dataFolder`, or without one is lost when the process ends. */
+/** Its storage is kept in `dataFolder`, or without one is lost when the process ends. */
 async function startWorkerd(
   dataFolder: string | null,
   configName: string,
@@ -70,7 +70,8 @@ async function startWorkerd(
     bindings: Object.fromEntries(variables.map(([name, value = '']) => [name, value])),
     kvNamespaces,
     durableObjects,
-    kvPersist: dataFolder ?? false,
+    kvPersist: dataFolder ? join(dataFolder, 'kv') : false,
+    durableObjectsPersist: dataFolder ? join(dataFolder, 'objects') : false,
     serviceBindings: {
       [PUBLIC_NETWORK_BINDING]: {
         network: { allow: ['public'], tlsOptions: { trustBrowserCas: true } },
@@ -106,9 +107,11 @@ interface Workerd {
   readonly dataFolder: string | null
 }
 
-/** Null for a config that keeps nothing, which leaves nothing on disk. */
-const dataFolderOf = ({ load }: LoadedConfig): string | null =>
-  storesOf(load).size > 0 ? join(pathOf(dataDir.of(load)), 'workers-kv') : null
+/** Null if the config keeps nothing and no earlier one did, which leaves nothing on disk. */
+function dataFolderOf({ load }: LoadedConfig): string | null {
+  const folder = join(pathOf(dataDir.of(load)), 'workers')
+  return storesOf(load).size > 0 || existsSync(folder) ? folder : null
+}
 
 class LocalEdge implements Served {
   readonly background = new Background((thrown) => report('error', messageOf(thrown)))
@@ -142,7 +145,7 @@ class LocalEdge implements Served {
     this.#workerd = workerd
   }
 
-  /** A running workerd cannot be told to keep its KV somewhere else. */
+  /** A running workerd cannot be told to keep its storage somewhere else. */
   async #workerdFor(config: LoadedConfig): Promise<Workerd> {
     const dataFolder = dataFolderOf(config)
     const running = dataFolder

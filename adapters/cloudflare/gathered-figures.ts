@@ -16,9 +16,6 @@ const BATCH_MS = 5000
 type Collectors = DurableObjectNamespace<MetricsCollector>
 type Collector = DurableObjectStub<MetricsCollector>
 
-export const isCollectors = (value: unknown): value is Collectors =>
-  typeof value === 'object' && value !== null && 'getByName' in value
-
 export class GatheredFigures implements Figures {
   readonly scope = 'all_isolates'
   readonly #host: Host
@@ -37,10 +34,10 @@ export class GatheredFigures implements Figures {
   }
 
   /** Has a batch follow the request that `answer` serves, and any work that outlives it. */
-  async following(
+  async following<Answer>(
     context: WaitUntil,
-    answer: (context: WaitUntil) => Promise<Response>,
-  ): Promise<Response> {
+    answer: (context: WaitUntil) => Promise<Answer>,
+  ): Promise<Answer> {
     const response = await answer({
       waitUntil: (work) => context.waitUntil(work.finally(() => this.#schedule())),
     })

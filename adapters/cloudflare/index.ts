@@ -2,6 +2,7 @@ import { type CreateGateway, gatewayFactory } from '../../src/create-gateway.ts'
 import { workersPlatform } from './platform.ts'
 
 export * from '../../src/api.ts'
+export { DeliveryOutbox } from './delivery-outbox.ts'
 export { MetricsCollector } from './metrics-collector.ts'
 export { RateLimitShard } from './rate-limit-shard.ts'
 export { createWorker, type WorkerOptions } from './worker.ts'

@@ -8,6 +8,7 @@ import { CONFIG_BINDING, CONTROL_HEADER } from './traits.ts'
 import { isFetcher } from './transport.ts'
 import { type Worker, WorkerGateway } from './worker.ts'
 
+export { DeliveryOutbox } from './delivery-outbox.ts'
 export { MetricsCollector } from './metrics-collector.ts'
 export { RateLimitShard } from './rate-limit-shard.ts'
 

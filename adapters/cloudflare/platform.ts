@@ -1,9 +1,12 @@
 import { env as bindings } from 'cloudflare:workers'
+import type { Outbox } from '../../src/abilities/outbox.ts'
 import { webCache } from '../../src/abilities/web-cache.ts'
 import type { KeyValueStore, Platform } from '../../src/platform.ts'
 import { portablePlatform } from '../../src/portable-platform.ts'
 import { workersFolder } from './folder.ts'
 import { isKvNamespace, KvStore } from './kv.ts'
+import { durableOutbox } from './outbox.ts'
+import { OUTBOX_BINDING } from './outbox-binding.ts'
 import { PUBLIC_NETWORK_BINDING } from './public-network.ts'
 import { durableRateCounter } from './rate-counter.ts'
 import { RATE_LIMITS_BINDING } from './rate-limit-binding.ts'
@@ -18,6 +21,8 @@ export function kvStore(name: string, scope?: string): KeyValueStore | null {
   return isKvNamespace(namespace) ? new KvStore(namespace, scope) : null
 }
 
+let outbox: Outbox | undefined
+
 export const workersPlatform = (): Platform => ({
   ...portablePlatform,
   runtime: 'workers',
@@ -31,6 +36,7 @@ export const workersPlatform = (): Platform => ({
     throw new Error(`on Workers this needs a KV namespace. Bind one as ${DATA_BINDING}.`)
   },
   rateCounter: (name) => durableRateCounter(binding(RATE_LIMITS_BINDING), name),
+  outbox: () => (outbox ??= durableOutbox(binding(OUTBOX_BINDING))),
   folder: (root) => workersFolder(root, binding),
   responseCache: () => webCache(() => caches.open('splitway')),
   // The edge sets this header, and so does the local runner; a client's own never gets through.

@@ -1,16 +1,11 @@
 import type { Quota, RateCounter } from '../../src/abilities/rate-counter.ts'
+import { inTime, isNamespace } from './namespace.ts'
 import { RATE_LIMITS_BINDING, RATE_LIMITS_CLASS } from './rate-limit-binding.ts'
 import type { RateLimitShard } from './rate-limit-shard.ts'
 
-type Shards = DurableObjectNamespace<RateLimitShard>
-
 /** One object serves about 1,000 requests a second. Changing this would reset every count. */
 const SHARDS = 16
-const TIMEOUT_MS = 10_000
 const MAX_REFUSALS = 1000
-
-const isNamespace = (value: unknown): value is Shards =>
-  typeof value === 'object' && value !== null && 'idFromName' in value
 
 function shardOf(key: string): number {
   let hash = 0
@@ -18,16 +13,9 @@ function shardOf(key: string): number {
   return hash % SHARDS
 }
 
-function inTime(answer: Promise<number>): Promise<number> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(new Error('the Durable Object is late')), TIMEOUT_MS)
-    answer.then(resolve, reject).finally(() => clearTimeout(timer))
-  })
-}
-
 /** Counts that every isolate shares. Throws if `shards` is not the binding. */
 export function durableRateCounter(shards: unknown, name: string): RateCounter {
-  if (!isNamespace(shards)) {
+  if (!isNamespace<RateLimitShard>(shards)) {
     const advice = `Export ${RATE_LIMITS_CLASS} and bind it as ${RATE_LIMITS_BINDING}.`
     throw new Error(`on Workers this needs a Durable Object. ${advice}`)
   }
@@ -40,7 +28,7 @@ export function durableRateCounter(shards: unknown, name: string): RateCounter {
       const askedAt = Date.now()
       const knownWaitMs = (refusedUntil.get(asked) ?? 0) - askedAt
       if (knownWaitMs > 0) return knownWaitMs
-      const shard = shards.get(shards.idFromName(`${shardOf(key)} ${name}`))
+      const shard = shards.getByName(`${shardOf(key)} ${name}`)
       const waitMs = await inTime(shard.take(key, quota))
       if (refusedUntil.size >= MAX_REFUSALS) refusedUntil.clear()
       if (waitMs > 0) refusedUntil.set(asked, askedAt + waitMs)

@@ -1,3 +1,4 @@
+import type { Job, Setback } from '../../src/abilities/outbox.ts'
 import { figures } from '../../src/admin/figures.ts'
 import type { CustomPolicy } from '../../src/config/custom-policies.ts'
 import { StoredConfigSource } from '../../src/config/stored-source.ts'
@@ -7,8 +8,11 @@ import { handleFetch, type WaitUntil } from '../../src/fetch-handler.ts'
 import type { GatewayCore } from '../../src/gateway.ts'
 import { messageOf } from '../../src/http/errors.ts'
 import { measuring } from '../../src/observe/meters.ts'
-import { GatheredFigures, isCollectors } from './gathered-figures.ts'
+import { postOffice } from '../../src/outbox/post-office.ts'
+import { GatheredFigures } from './gathered-figures.ts'
 import { METRICS_BINDING } from './metrics-binding.ts'
+import type { MetricsCollector } from './metrics-collector.ts'
+import { isNamespace } from './namespace.ts'
 import { binding, kvStore, workersPlatform } from './platform.ts'
 import { CONFIG_BINDING } from './traits.ts'
 
@@ -18,6 +22,11 @@ export interface WorkerOptions extends GatewayOptions<readonly CustomPolicy[]> {
   /** How old the config may be before a request has it read again, in the background. */
   refreshSeconds?: number
 }
+
+let latest: WorkerGateway | undefined
+
+/** For a Durable Object, which runs the Worker's module but is never handed its default export. */
+export const gatewayOfIsolate = (): WorkerGateway => latest ?? new WorkerGateway({})
 
 /** A gateway whose config follows KV. A Worker has no timers of its own, so requests drive it. */
 export class WorkerGateway {
@@ -33,9 +42,10 @@ export class WorkerGateway {
     this.core = createCore(workersPlatform(), options)
     this.#stored = store && new StoredConfigSource(store, `KV ${CONFIG_BINDING}`)
     this.#options = options
+    latest = this
     if (store) this.core.reloader = () => this.#counted(this.#reread())
     const collectors = binding(METRICS_BINDING)
-    this.#gathered = isCollectors(collectors)
+    this.#gathered = isNamespace<MetricsCollector>(collectors)
       ? new GatheredFigures(this.core.host, collectors)
       : null
     if (this.#gathered) {
@@ -44,15 +54,14 @@ export class WorkerGateway {
     }
   }
 
-  async fetch(request: Request, context: WaitUntil): Promise<Response> {
-    // Each early request reads for itself: one that waited on another's read would hang if that ended.
-    if (!this.#hasStarted) await this.#start()
-    else if (this.#stored && Date.now() >= this.#nextReadAt) context.waitUntil(this.#refresh())
-    const answer = (context: WaitUntil): Promise<Response> =>
-      handleFetch(this.core, request, { listener: DEFAULT_LISTENER, context })
-    const { current } = this.core
-    if (!this.#gathered || !current || !measuring(current.load).isOn) return answer(context)
-    return this.#gathered.following(context, answer)
+  fetch(request: Request, context: WaitUntil): Promise<Response> {
+    return this.#serve(context, (context) =>
+      handleFetch(this.core, request, { listener: DEFAULT_LISTENER, context }),
+    )
+  }
+
+  attempt(job: Job, context: WaitUntil): Promise<Setback> {
+    return this.#serve(context, () => postOffice(this.core.host).attempt(job))
   }
 
   /** Applies what KV holds, if that has changed. Rejects if it is unreadable or faulty. */
@@ -60,6 +69,18 @@ export class WorkerGateway {
     this.#nextReadAt = Date.now() + (this.#options.refreshSeconds ?? 30) * 1000
     const document = await this.#stored?.readChange()
     if (document) this.core.activate(this.core.prepare(document))
+  }
+
+  #serve<Answer>(
+    context: WaitUntil,
+    answer: (context: WaitUntil) => Promise<Answer>,
+  ): Promise<Answer> {
+    // Each early request reads for itself: one that waited on another's read would hang if that ended.
+    if (!this.#hasStarted) return this.#start().then(() => this.#serve(context, answer))
+    if (this.#stored && Date.now() >= this.#nextReadAt) context.waitUntil(this.#refresh())
+    const { current } = this.core
+    if (!this.#gathered || !current || !measuring(current.load).isOn) return answer(context)
+    return this.#gathered.following(context, answer)
   }
 
   /** As `reload`, but a value that has failed before fails again instead of passing as unchanged. */

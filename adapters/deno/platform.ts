@@ -8,6 +8,7 @@ import { RedisServers } from '../node/redis/index.ts'
 import { Transports } from '../node/transport.ts'
 import { denoLogSink } from './log-sink.ts'
 import { denoMachine } from './machine.ts'
+import { denoOutboxes } from './outbox.ts'
 import { SegmentedCache } from './response-cache.ts'
 import { openWebSocket } from './websocket.ts'
 
@@ -38,6 +39,7 @@ export function denoPlatform(): Platform {
     responseCache: (capacity) => new SegmentedCache(capacity),
     logSink: denoLogSink,
     machine: denoMachine,
+    outbox: denoOutboxes(),
     redis: (address) => redis.at(address),
     peerOf,
     async close() {

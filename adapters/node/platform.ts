@@ -6,6 +6,8 @@ import type { Platform } from '../../src/platform.ts'
 import { portablePlatform } from '../../src/portable-platform.ts'
 import { LOCAL_TRAITS, localAbilities } from './local-abilities.ts'
 import { nodeMachine } from './machine/index.ts'
+import { packagedSqlite } from './outbox/driver.ts'
+import { fileOutboxes } from './outbox/index.ts'
 import { RedisServers } from './redis/index.ts'
 import { Transports } from './transport.ts'
 
@@ -32,6 +34,7 @@ export function nodePlatform(): Platform {
     traits: new Set([...LOCAL_TRAITS, ...(canSharePorts() ? (['shared_ports'] as const) : [])]),
     transport: (options) => transports.create(options),
     machine: nodeMachine,
+    outbox: fileOutboxes(packagedSqlite),
     redis: (address) => redis.at(address),
     peerOf,
     async close() {

@@ -1,3 +1,4 @@
+import { deliver } from './deliver/index.ts'
 import { fanout } from './fanout/index.ts'
 import { files } from './files/index.ts'
 import { forward } from './forward/index.ts'
@@ -11,6 +12,7 @@ import { status } from './status/index.ts'
 export const actions = [
   proxy,
   fanout,
+  deliver,
   forward,
   respond,
   redirect,

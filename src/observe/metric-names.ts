@@ -16,6 +16,8 @@ const HELP: Readonly<Record<string, string>> = {
   cache_store_errors: "Failures of the cache's store.",
   mirror_skipped: 'Copies that were not sent, by reason.',
   mirror_failed: 'Copies that got no complete reply.',
+  deliver_events: 'Requests that reached `deliver`, by result.',
+  deliver_attempts: 'Attempts to deliver a stored request, by result.',
   schedule_replayed: 'Requests answered with a kept reply.',
   schedule_unkept: 'Replies that could not be kept for replay.',
   stream_connections: 'TCP connections and UDP sessions that have ended, by outcome.',

@@ -2,7 +2,7 @@ import { bytesBody } from '../http/body.ts'
 import { type Connection, Exchange, frameRequest, type UrlParts } from '../http/exchange.ts'
 import { HeaderList } from '../http/headers.ts'
 
-const NO_CLIENT: Connection = { peer: '', listener: '', waitUntil: () => {} }
+export const NO_CLIENT: Connection = { peer: '', listener: '', waitUntil: () => {} }
 
 /** A request that the gateway makes for itself, such as a health check. */
 export function ownRequest(

@@ -3,6 +3,7 @@ import { purgeCache } from './cache.ts'
 import { compare, resetCompare } from './compare.ts'
 import { config } from './config.ts'
 import { dashboard } from './dashboard.ts'
+import { deliveryEndpoints } from './deliveries.ts'
 import { docs } from './docs.ts'
 import { explain } from './explain.ts'
 import { health } from './health.ts'
@@ -23,5 +24,6 @@ export const endpoints: readonly Endpoint[] = [
   reload,
   docs,
   purgeCache,
+  ...deliveryEndpoints,
   ...hookEndpoints,
 ]

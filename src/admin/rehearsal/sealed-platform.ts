@@ -3,6 +3,7 @@ import { MemoryCache } from '../../abilities/memory-cache.ts'
 import { MemoryRateCounter } from '../../abilities/memory-rate-counter.ts'
 import type { Capacity } from '../../abilities/response-cache.ts'
 import type { KeyValueStore, Platform } from '../../platform.ts'
+import { instantOutbox } from './instant-outbox.ts'
 
 function memoryStore(): KeyValueStore {
   const values = new Map<string, Uint8Array>()
@@ -36,6 +37,7 @@ export function sealedPlatform(
   real: Platform,
   own: Pick<Platform, 'transport' | 'now' | 'report'>,
 ): Platform {
+  const outbox = instantOutbox()
   return {
     ...own,
     runtime: real.runtime,
@@ -52,7 +54,7 @@ export function sealedPlatform(
     slots: undefined,
     machine: real.machine && sealedMachine(real.machine),
     store: real.store && memoryStore,
-    outbox: undefined,
+    outbox: real.outbox && (() => outbox),
     redis: real.redis && (() => null),
     logSink: () => ({ write: async () => {} }),
     peerOf: undefined,

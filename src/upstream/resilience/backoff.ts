@@ -7,18 +7,26 @@ import { wait } from '../../language/units.ts'
 /** Past this, `setTimeout` overflows and fires at once. */
 const LONGEST_DELAY_MS = 2 ** 31 - 1
 
-export const backoffEntries = {
-  attempts: defaulted(integer(1), 3, 'How many times to try, counting the first.'),
-  delay: defaulted(wait, '100ms', 'The wait after the first failure.'),
+interface Defaults {
+  readonly attempts: number
+  readonly delay: string
+  readonly max_delay: string
+}
+
+export const backoffEntriesFrom = ({ attempts, delay, max_delay }: Defaults) => ({
+  attempts: defaulted(integer(1), attempts, 'How many times to try, counting the first.'),
+  delay: defaulted(wait, delay, 'The wait after the first failure.'),
   backoff: defaulted(
     v.picklist(['exponential', 'linear', 'constant']),
     'exponential',
     'How the wait grows.',
   ),
   factor: defaulted(number(1), 2, 'What `exponential` multiplies each wait by.'),
-  max_delay: defaulted(wait, '30s', 'Where the wait stops growing. 0 is nowhere.'),
+  max_delay: defaulted(wait, max_delay, 'Where the wait stops growing. 0 is nowhere.'),
   jitter: defaulted(number(0, 2), 0.1, 'The width of the random spread: 0.1 is ±5%.'),
-}
+})
+
+export const backoffEntries = backoffEntriesFrom({ attempts: 3, delay: '100ms', max_delay: '30s' })
 
 export type Backoff = v.InferOutput<v.ObjectSchema<typeof backoffEntries, undefined>>
 

@@ -1,0 +1,24 @@
+import type { Outbox } from '../../src/abilities/outbox.ts'
+import type { DeliveryOutbox } from './delivery-outbox.ts'
+import { inTime, isNamespace } from './namespace.ts'
+import { OUTBOX_BINDING, OUTBOX_CLASS } from './outbox-binding.ts'
+
+/** An isolate's way to the outbox. Throws if `objects` is not the binding. */
+export function durableOutbox(objects: unknown): Outbox {
+  if (!isNamespace<DeliveryOutbox>(objects)) {
+    const advice = `Export ${OUTBOX_CLASS} and bind it as ${OUTBOX_BINDING}.`
+    throw new Error(`on Workers this needs a Durable Object. ${advice}`)
+  }
+  // A stub belongs to the request that made it.
+  const store = (): DurableObjectStub<DeliveryOutbox> => objects.getByName('store')
+  return {
+    add: (intake) => inTime(store().add(intake)),
+    backlogs: () => inTime(store().backlogs()),
+    list: (query) => inTime(store().list(query)),
+    redeliver: (ids) => inTime(store().redeliver(ids)),
+    discard: (ids) => inTime(store().discard(ids)),
+    // The object's alarms do the sending, whether or not any isolate is serving.
+    start: () => {},
+    close: async () => {},
+  }
+}
