@@ -2,6 +2,7 @@
 import { X509Certificate } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { resolve } from 'node:path'
+import { pemText } from '../../../src/feature/pem.ts'
 import type { KeyPair } from '../../../src/feature/tls/acme.ts'
 import type { Pem, PemPair, ServerTls } from '../../../src/feature/tls/load.ts'
 import { codeOf } from '../../../src/http/errors.ts'
@@ -78,7 +79,7 @@ export class Credentials {
   }
 
   #textOf({ file, text }: Pem): string {
-    return file === null ? text : readFileSync(this.#pathOf(file), 'utf8')
+    return file === null ? text : pemText(readFileSync(this.#pathOf(file)))
   }
 
   #readPair({ cert, key }: PemPair, index: number): boolean {
