@@ -1,11 +1,11 @@
 // How much memory a 1 GB transfer adds, each way, with the receiver the slower side.
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
 import http from 'node:http'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { launch } from '../processes.mjs'
+import { residentMb, servingPid } from '../resident.mjs'
 import { splitway } from '../servers.mjs'
 
 const GIGABYTE = 1024 ** 3
@@ -20,15 +20,6 @@ async function sink(stream) {
   for await (const chunk of stream) size += chunk.length
   return size
 }
-
-/** The process that serves: the command starts Deno or workerd as its child. */
-function servingPid(pid) {
-  const [child] = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ')
-  return child || pid
-}
-
-const residentMb = (pid) =>
-  /VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] / 1024
 
 async function transfer(url, method, size) {
   const request = http.request(`${url}/${size}`, {
