@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util'
 import { suggest } from '../../src/language/nearest.ts'
+import { aligned, indented } from './print.ts'
 
 /** The command was called wrongly: exit code 2. */
 export class UsageError extends Error {}
@@ -29,6 +30,14 @@ export class Arguments {
 
   all(flag: string): readonly string[] {
     return this.given.get(flag) ?? []
+  }
+
+  /** `what` describes `form`, for the error. */
+  number(flag: string, form = /^[1-9]\d*$/, what = 'a count, 1 or more'): number | undefined {
+    const written = this.get(flag)
+    if (written === undefined) return undefined
+    if (form.test(written)) return Number.parseFloat(written)
+    throw new UsageError(`--${flag} takes ${what}.`)
   }
 
   choice<Choice extends string>(flag: string, choices: readonly Choice[]): Choice | undefined {
@@ -90,10 +99,8 @@ export function parseArguments(
   return new Arguments(given, positionals)
 }
 
-export function columns(rows: readonly (readonly [string, string])[]): string {
-  const width = Math.max(...rows.map(([left]) => left.length))
-  return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`).join('\n')
-}
+export const columns = (rows: readonly (readonly [string, string])[]): string =>
+  indented(aligned(rows)).join('\n')
 
 export function helpFor(name: string, { usage, about, flags, examples }: Command): string {
   const rows = Object.entries(flags).map(([flag, { short, value, help }]): [string, string] => [

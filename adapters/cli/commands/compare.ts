@@ -1,48 +1,15 @@
 import process from 'node:process'
-import { codeOf } from '../../../src/http/errors.ts'
 import { suggest } from '../../../src/language/nearest.ts'
 import { isMap } from '../../../src/language/schema.ts'
 import { REPORT_VERSION } from '../../../src/observe/compare/report.ts'
 import type { MirrorSummary, Summary } from '../../../src/observe/compare/summary.ts'
 import { type Arguments, type Command, UsageError } from '../command.ts'
 import { comparisonText, percent } from '../comparison-text.ts'
-import { printLines } from '../print.ts'
-
-const TOKEN_VARIABLE = 'SPLITWAY_ADMIN_TOKEN'
-const TIMEOUT_MS = 30_000
-
-function endpointOf([gateway = 'http://127.0.0.1:8080']: readonly string[]): URL {
-  const url = /^https?:\/\//.test(gateway) && URL.canParse(gateway) ? new URL(gateway) : null
-  if (url && !url.username && !url.password) return new URL('/_splitway/compare', url)
-  throw new UsageError("expected the gateway's URL with no login, such as http://127.0.0.1:8080.")
-}
-
-async function ask(method: string, endpoint: URL): Promise<unknown> {
-  const token = process.env[TOKEN_VARIABLE]?.trim()
-  const response = await fetch(endpoint, {
-    method,
-    headers: token ? { authorization: `Bearer ${token}` } : {},
-    redirect: 'manual',
-    signal: AbortSignal.timeout(TIMEOUT_MS),
-  }).catch((thrown: unknown) => {
-    const reason = codeOf(thrown instanceof Error && thrown.cause) ?? 'no reply'
-    throw new Error(`${endpoint.origin} could not be reached (${reason}).`)
-  })
-  if (response.status === 401)
-    throw new Error(`set ${TOKEN_VARIABLE} to the gateway's admin.token.`)
-  if (response.ok) return response.json().catch(() => null)
-  throw new Error(`${endpoint} answered ${response.status}. Check that the config has \`admin\`.`)
-}
+import { GATEWAY_HELP, ManagementClient } from '../management-client.ts'
+import { printJson, printLines } from '../print.ts'
 
 const isSummary = (value: unknown): value is Summary =>
   isMap(value) && value.version === REPORT_VERSION && Array.isArray(value.mirrors)
-
-function numberOf(args: Arguments, flag: string, form: RegExp, what: string): number | undefined {
-  const written = args.get(flag)
-  if (written === undefined || form.test(written))
-    return written ? Number.parseFloat(written) : undefined
-  throw new UsageError(`--${flag} takes ${what}.`)
-}
 
 /** The % is required: read as a percentage, 0.99 would let nearly anything through. */
 const PERCENTAGE = /^(?:100(?:\.0+)?|\d\d?(?:\.\d+)?)%$/
@@ -68,8 +35,7 @@ function faultsOf(each: MirrorSummary, minRate: number, minCompared: number): st
 
 export const compare: Command = {
   usage: '[URL] [--min-match PERCENT%]',
-  about: `Prints how a running gateway's mirrors differ from its routes. URL is the gateway's, or its
-admin port's (default: http://127.0.0.1:8080). The token is read from ${TOKEN_VARIABLE}.`,
+  about: `Prints how a running gateway's mirrors differ from its routes.\n${GATEWAY_HELP}`,
   maxOperands: 1,
   flags: {
     'min-match': { value: 'PERCENT%', help: 'Exit 1 if any mirror matches less often than this' },
@@ -81,20 +47,19 @@ admin port's (default: http://127.0.0.1:8080). The token is read from ${TOKEN_VA
   },
   examples: ['splitway compare', 'splitway compare https://gw.example.com --min-match 99.5%'],
   async run(args) {
-    const endpoint = endpointOf(args.operands)
-    const minRate = numberOf(args, 'min-match', PERCENTAGE, 'a percentage, such as 99.5%') ?? 0
-    const minCompared = numberOf(args, 'min-compared', /^[1-9]\d*$/, 'a count, 1 or more') ?? 1
+    const gateway = new ManagementClient(args.operands[0])
+    const minRate = args.number('min-match', PERCENTAGE, 'a percentage, such as 99.5%') ?? 0
+    const minCompared = args.number('min-compared') ?? 1
     if (args.has('reset')) {
       if (args.given.size > 1) throw new UsageError('--reset takes no other flag.')
-      await ask('DELETE', endpoint)
+      await gateway.ask('DELETE', '/compare', isMap)
       printLines(['the report is empty'])
       return 0
     }
-    const summary = await ask('GET', endpoint)
-    if (!isSummary(summary)) throw new Error(`${endpoint} gave no report that this release reads.`)
+    const summary = await gateway.ask('GET', '/compare', isSummary)
     const mirrors = chosen(summary.mirrors, args)
-    const json = JSON.stringify({ ...summary, mirrors }, null, 2)
-    printLines(args.has('json') ? json.split('\n') : mirrors.flatMap(comparisonText))
+    if (args.has('json')) printJson({ ...summary, mirrors })
+    else printLines(mirrors.flatMap(comparisonText))
     const faults = mirrors.flatMap((each) => faultsOf(each, minRate, minCompared))
     if (mirrors.length === 0) faults.push('no mirror has `compare`. Add `compare: true` to one.')
     printLines(faults, process.stderr)

@@ -25,6 +25,13 @@ export const commands: ReadonlyMap<string, Entry> = new Map<string, Entry>([
     },
   ],
   [
+    'deliveries',
+    {
+      summary: 'List, redeliver or discard stored deliveries',
+      load: async () => (await import('./deliveries.ts')).deliveries,
+    },
+  ],
+  [
     'convert',
     {
       summary: "Print another tool's config as Splitway's",
