@@ -1,0 +1,100 @@
+import { cpSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { DatabaseSync } from '@photostructure/sqlite'
+import { expect } from 'vitest'
+import { admin, delivering, drained, exhausted, manage } from '../support/deliveries.ts'
+import { answer, contract, fromRoot, scratch, until, upstream } from '../support/index.ts'
+
+const filesIn = (folder) =>
+  readdirSync(folder, { recursive: true })
+    .map((name) => join(folder, name))
+    .filter((file) => statSync(file).isFile())
+
+contract('after a kill in mid-attempt, a config without the route delivers', async ({ serve }) => {
+  let isUp = false
+  const target = await upstream((...args) => isUp && answer(200)(...args))
+  const options = { env: { HOOK_TOKEN: 'target-secret' } }
+  const data_dir = scratch()
+  const headers = { set: { authorization: '${env.HOOK_TOKEN}' } }
+  const first = await serve(delivering([{ to: target.url, headers }], { data_dir }), options)
+  await first.call('/', { body: 'kept' })
+  await until(() => target.seen.length === 1)
+  first.kill()
+  await first.exited
+  const stored = Buffer.concat(filesIn(data_dir).map((file) => readFileSync(file)))
+  expect([stored.includes('HOOK_TOKEN'), stored.includes('target-secret')]).toEqual([true, false])
+
+  isUp = true
+  await serve({ data_dir, routes: [{ respond: { status: 204 } }] }, options)
+  await until(() => target.seen.length === 2, 'the lease to run out', 30_000)
+  expect(target.seen[1]).toMatchObject({
+    text: 'kept',
+    headers: { authorization: 'target-secret' },
+  })
+})
+
+contract(
+  'it answers 503 while it cannot store, and recovers',
+  async ({ serve }) => {
+    const target = await upstream()
+    const blocked = scratch({ outbox: 'a file where the folder should be' })
+    const gateway = await serve(delivering([target.url], { data_dir: blocked }), {})
+    const refused = await gateway.call('/', { body: 'lost' })
+    expect([refused.status, refused.text.includes(blocked)]).toEqual([503, false])
+    await until(() => gateway.stderr.includes('outbox.sqlite cannot be opened'))
+    rmSync(join(blocked, 'outbox'))
+    expect((await gateway.call('/', { body: 'kept' })).status).toBe(202)
+    await drained(gateway)
+    expect(target.seen).toMatchObject([{ text: 'kept' }])
+  },
+  ['node', 'deno'],
+)
+
+function copyOfVersion1() {
+  const folder = scratch()
+  cpSync(fromRoot('test/fixtures/outbox-v1'), folder, { recursive: true })
+  return folder
+}
+
+// The fixture holds one event, for a named target that had failed and an unnamed one that was
+// exhausted, and its dedupe key. A Durable Object holds the same tables.
+contract(
+  'an outbox of version 1 opens whole',
+  async ({ serve }) => {
+    const [named, unnamed] = [await upstream(), await upstream()]
+    const targets = [{ name: 'billing', to: `${named.url}/moved` }]
+    const deliver = { targets, dedupe: '${request.headers.x-id}' }
+    const routes = [{ match: { path: '/hooks/:kind' }, deliver }]
+    const env = { UNNAMED_URL: unnamed.url }
+    const gateway = await serve({ admin, data_dir: copyOfVersion1(), routes }, { env })
+    const [kept] = await exhausted(gateway, 1)
+    expect(kept).toMatchObject({ method: 'PUT', path: '/hooks/push', attempts: 1 })
+    const again = await gateway.call('/hooks/push', { body: 'again', headers: { 'x-id': 'one' } })
+    expect(JSON.parse(again.text)).toEqual({ id: kept.event, duplicate: true })
+    await manage(gateway, '/redeliver', 'POST')
+    await drained(gateway)
+    const headers = { 'x-id': 'one', 'idempotency-key': kept.event, 'x-splitway-attempt': '2' }
+    const sent = { method: 'PUT', body: Buffer.from([0, 255, 13, 10]), headers }
+    expect(named.seen).toMatchObject([{ ...sent, url: '/moved?a=1' }])
+    expect(unnamed.seen).toMatchObject([{ ...sent, url: '/in/push?a=1' }])
+  },
+  ['node', 'deno'],
+)
+
+contract(
+  "a later release's outbox is refused and left as it is",
+  async ({ serve }) => {
+    const data_dir = copyOfVersion1()
+    const database = new DatabaseSync(join(data_dir, 'outbox/outbox.sqlite'))
+    database.exec('UPDATE outbox SET format = 2')
+    const gateway = await serve(delivering(['http://127.0.0.1:1'], { data_dir }), {})
+    expect((await gateway.call('/', { body: 'x' })).status).toBe(503)
+    await until(() => gateway.stderr.includes('it has format 2'))
+    expect(database.prepare('SELECT attempts FROM deliveries').all()).toMatchObject([
+      { attempts: 1 },
+      { attempts: 1 },
+    ])
+    database.close()
+  },
+  ['node'],
+)

@@ -1,0 +1,191 @@
+// What every Outbox must do.
+import { randomBytes } from 'node:crypto'
+import { expect, onTestFinished, test } from 'vitest'
+import { deliveryId, KEPT_ATTEMPTS, LANE_WIDTH } from '../../src/abilities/outbox.ts'
+import { gate, until } from './wait.ts'
+
+const HOUR = 3_600_000
+const lane = (digit) => ({ id: digit.repeat(16), route: 'r', target: digit, spec: `spec ${digit}` })
+const [A, B] = [lane('a'), lane('b')]
+
+function intake(number, { lanes = [A], body = Buffer.from('body'), ...rest } = {}) {
+  const id = number.toString(16).padStart(32, '0')
+  const event = { id, acceptedAt: Date.now(), head: 'head', body: new Uint8Array(body) }
+  return { event, lanes, dedupe: null, limit: { deliveries: 1000, bytes: 2 ** 30 }, ...rest }
+}
+
+const idOf = (number, to = A) => deliveryId(intake(number).event.id, to.id)
+
+const setback = (state, ms, status = 503) => ({
+  attempt: { at: Date.now(), ms: 1, status },
+  state,
+  dueAt: Date.now() + ms,
+})
+
+const all = (outbox, query = {}) =>
+  outbox.list({ lanes: [A.id, B.id], from: '', limit: 500, ...query })
+
+const idsOf = (deliveries) => deliveries.map(({ id }) => id)
+
+/** `newPlace()` gives a function that opens an outbox in one new, empty place each time it is called. */
+export function outboxContract(newPlace) {
+  async function opener() {
+    const open = await newPlace()
+    return async (courier = null) => {
+      const outbox = await open()
+      const failures = []
+      if (courier) await outbox.start(courier, (thrown) => failures.push(thrown))
+      onTestFinished(async () => {
+        await outbox.close()
+        expect(failures).toEqual([])
+      })
+      return outbox
+    }
+  }
+  const fresh = async (courier = null) => (await opener())(courier)
+
+  test('an empty outbox has nothing', async () => {
+    const outbox = await fresh()
+    expect(await outbox.backlogs()).toEqual([])
+    expect(await all(outbox)).toEqual([])
+    expect([await outbox.redeliver([idOf(1)]), await outbox.discard([idOf(1)])]).toEqual([0, 0])
+  })
+
+  test('what is added is there after reopening, and each lane gets its exact bytes', async () => {
+    const open = await opener()
+    const bodies = [Buffer.alloc(0), Buffer.from([0, 255, 0]), randomBytes(2.5 * 2 ** 20)]
+    const first = await open()
+    for (const [number, body] of bodies.entries()) {
+      expect(await first.add(intake(number, { lanes: [A, B], body }))).toEqual({
+        outcome: 'stored',
+      })
+    }
+    await first.close()
+    const jobs = []
+    const second = await open(async (job) => {
+      jobs.push(job)
+      return null
+    })
+    await until(async () => (await second.backlogs()).length === 0)
+    expect(jobs).toHaveLength(6)
+    for (const { event, lane: to, attempts, failures } of jobs) {
+      expect(Buffer.from(event.body).equals(bodies[Number(event.id)])).toBe(true)
+      expect([event.head, attempts, failures]).toEqual(['head', 0, 0])
+      expect([A, B]).toContainEqual(to)
+    }
+  })
+
+  test('a dedupe key stores once, even when raced, until it runs out', async () => {
+    const outbox = await fresh()
+    const dedupe = { key: 'c'.repeat(64), until: Date.now() + HOUR }
+    const raced = await Promise.all([1, 2, 3].map((n) => outbox.add(intake(n, { dedupe }))))
+    const [stored] = await all(outbox)
+    const duplicate = { outcome: 'duplicate', event: stored.id.slice(0, 32) }
+    expect(raced.filter(({ outcome }) => outcome !== 'stored')).toEqual([duplicate, duplicate])
+    const brief = () => ({ dedupe: { key: 'd'.repeat(64), until: Date.now() + 50 } })
+    await outbox.add(intake(4, brief()))
+    await until(async () => (await outbox.add(intake(5, brief()))).outcome === 'stored')
+  })
+
+  test('a full lane stores nothing for any lane, and does not use up the key', async () => {
+    const outbox = await fresh()
+    const dedupe = { key: 'c'.repeat(64), until: Date.now() + HOUR }
+    await outbox.add(intake(1, { lanes: [B] }))
+    for (const limit of [
+      { deliveries: 1, bytes: 100 },
+      { deliveries: 9, bytes: 15 },
+    ]) {
+      const refused = await outbox.add(intake(2, { lanes: [A, B], dedupe, limit }))
+      expect(refused).toEqual({ outcome: 'full', lane: B.id })
+    }
+    expect(await outbox.backlogs()).toEqual([
+      { id: B.id, route: 'r', target: 'b', pending: 1, exhausted: 0, bytes: 8 },
+    ])
+    const limit = { deliveries: 2, bytes: 16 }
+    expect(await outbox.add(intake(2, { lanes: [A, B], dedupe, limit }))).toEqual({
+      outcome: 'stored',
+    })
+  })
+
+  test('lists are in order, from an id, by lane and state', async () => {
+    const outbox = await fresh()
+    for (const number of [3, 1, 2]) await outbox.add(intake(number, { lanes: [B, A] }))
+    expect(idsOf(await all(outbox, { from: idOf(1, B), limit: 3 }))).toEqual([
+      idOf(1, B),
+      idOf(2),
+      idOf(2, B),
+    ])
+    expect(idsOf(await all(outbox, { lanes: [A.id], from: `${idOf(1)}0` }))).toEqual([
+      idOf(2),
+      idOf(3),
+    ])
+    expect(await all(outbox, { state: 'exhausted' })).toEqual([])
+  })
+
+  test('failures are retried and kept, and redelivery starts the schedule again', async () => {
+    const seen = []
+    const last = KEPT_ATTEMPTS + 2
+    const outbox = await fresh(async ({ attempts, failures }) => {
+      seen.push([attempts, failures])
+      if (attempts > last) return null
+      return attempts < last ? setback('pending', 0, 500 + attempts) : setback('exhausted', HOUR)
+    })
+    await outbox.add(intake(1))
+    const kept = await until(async () => (await all(outbox, { state: 'exhausted' }))[0])
+    expect(kept).toMatchObject({ id: idOf(1), head: 'head', bytes: 8, attempts: last + 1 })
+    expect(kept.history).toHaveLength(KEPT_ATTEMPTS)
+    expect(kept.history.at(-2)).toMatchObject({ status: 499 + last, ms: 1 })
+    expect(await outbox.backlogs()).toMatchObject([{ pending: 0, exhausted: 1 }])
+    expect(await outbox.redeliver([idOf(1), idOf(9)])).toBe(1)
+    await until(async () => (await outbox.backlogs()).length === 0)
+    expect(seen.slice(-2)).toEqual([
+      [last, last],
+      [last + 1, 0],
+    ])
+  })
+
+  test('a delivery waits until it is due, and an exhausted one is then dropped', async () => {
+    const tries = []
+    const outbox = await fresh(async ({ event }) => {
+      tries.push(Number(event.id))
+      return Number(event.id) === 1 ? setback('pending', HOUR) : setback('exhausted', 100)
+    })
+    await outbox.add(intake(1))
+    await outbox.add(intake(2))
+    await until(async () => tries.length === 2 && (await all(outbox)).length === 1)
+    expect(await all(outbox)).toMatchObject([{ id: idOf(1), state: 'pending', attempts: 1 }])
+    expect(tries.sort()).toEqual([1, 2])
+  })
+
+  test('a stuck lane holds up no other, and discarding one delivery leaves its twin', async () => {
+    const stuck = gate()
+    const tried = { a: new Set(), b: new Set() }
+    const outbox = await fresh(async ({ lane: to, event }) => {
+      tried[to.target].add(Number.parseInt(event.id, 16))
+      if (to.id === A.id) await stuck.opened
+      return null
+    })
+    const count = LANE_WIDTH + 8
+    for (let n = 0; n < count; n++) await outbox.add(intake(n, { lanes: [A, B] }))
+    await until(() => tried.b.size === count && tried.a.size >= LANE_WIDTH)
+    expect(tried.a.size).toBe(LANE_WIDTH)
+    const untried = [...tried.b].find((n) => !tried.a.has(n))
+    expect(await outbox.discard([idOf(untried)])).toBe(1)
+    stuck.open()
+    await until(async () => (await outbox.backlogs()).length === 0)
+    expect(tried.a.size).toBe(count - 1)
+  })
+
+  test('two that share a place make each attempt once', async () => {
+    const open = await opener()
+    const tried = []
+    const courier = async ({ event }) => {
+      tried.push(event.id)
+      return null
+    }
+    const both = [await open(courier), await open(courier)]
+    await Promise.all(Array.from({ length: 60 }, (_, n) => both[n % 2].add(intake(n))))
+    await until(async () => (await both[0].backlogs()).length === 0)
+    expect([tried.length, new Set(tried).size]).toEqual([60, 60])
+  })
+}
