@@ -10,12 +10,12 @@ export const runtimes = (process.env.RUNTIMES ?? 'node,deno,workers').split(',')
 async function startGateway(
   runtime,
   config,
-  { env = {}, files = {}, name = 'splitway.json' } = {},
+  { env = {}, files = {}, name = 'splitway.json', flags = [] } = {},
 ) {
   const folder = scratch(files)
   const file = write(join(folder, name), config)
   const args = ['serve', '-c', file, '--runtime', runtime, '--listen', '127.0.0.1:0']
-  const started = await start(args, { env })
+  const started = await start([...args, ...flags], { env })
   const gateway = Object.assign(started, {
     folder,
     file,
@@ -35,7 +35,7 @@ async function startGateway(
   return gateway
 }
 
-/** A process for this test alone. Options: `env`, `files` beside the config, and its `name`. */
+/** A process for this test alone. Options: `env`, `flags`, `files` beside the config, and its `name`. */
 export async function ownGateway(runtime, config, options = {}) {
   const gateway = await startGateway(runtime, config, options)
   onTestFinished(gateway.kill)
