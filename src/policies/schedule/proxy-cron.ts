@@ -1,5 +1,5 @@
 // proxy-cron's protocol, in which the client names both the endpoint and its schedule. It wraps a
-// `forward` action, which decides what may be fetched. No config file can name it.
+// `forward` action, which decides what may be fetched.
 import { definePolicy } from '../../feature/define.ts'
 import { timezone } from '../../feature/timezone.ts'
 import { hold } from '../../http/buffering.ts'
@@ -9,7 +9,7 @@ import { HeaderList } from '../../http/headers.ts'
 import { abandon, errorReply, type Reply } from '../../http/reply.ts'
 import { parseCrontab } from '../../language/crontab.ts'
 import type { Schedule } from '../../language/schedule.ts'
-import { fields } from '../../language/schema.ts'
+import { described, fields, isMap } from '../../language/schema.ts'
 import { lastRepliesFor } from './last-replies.ts'
 import { definitionOf, digestOf } from './request-key.ts'
 import { limitEntries } from './schema.ts'
@@ -56,9 +56,16 @@ async function fetchWhole(
 
 export const proxyCron = definePolicy({
   key: 'proxy_cron',
-  schema: fields(limitEntries),
+  schema: described(
+    fields(limitEntries),
+    "Answers `?endpoint=URL&crontab=...` as proxy-cron does. The route's action must be `forward`.",
+  ),
   wrap(options, next, context) {
     const { load, platform } = context
+    const route = context.route.action?.route
+    if (!isMap(route) || route.forward === undefined) {
+      context.refuse('this works only on a route with `forward`, which lists the allowed hosts.')
+    }
     const zone = timezone.of(load)
     const definition = definitionOf(context)
     const replies = lastRepliesFor(options.max_entries, context)
