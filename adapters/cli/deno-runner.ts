@@ -7,6 +7,7 @@ import { discovery } from '../../src/config/discovery/setting.ts'
 import { loadConfig } from '../../src/config/load.ts'
 import { DEFAULT_DATA_DIR, dataDir } from '../../src/feature/data-dir.ts'
 import { createHost } from '../../src/feature/load.ts'
+import { redis } from '../../src/feature/redis.ts'
 import type { Platform } from '../../src/platform.ts'
 import { unixPathsOf } from '../../src/streams/setting.ts'
 import { pathOf } from '../node/file-store.ts'
@@ -33,6 +34,8 @@ function denoBinary(): string {
 
 interface Needs {
   env: Set<string>
+  /** Which variables will be asked for cannot be known ahead. */
+  wholeEnv: boolean
   read: Set<string>
   write: Set<string>
   run: Set<string>
@@ -43,6 +46,7 @@ interface Needs {
 async function needsOf(job: DenoJob): Promise<Needs> {
   const needs: Needs = {
     env: new Set(['SPLITWAY_HOST', JOB_VARIABLE]),
+    wholeEnv: job.command === 'serve' && job.kv !== undefined,
     read: new Set(),
     write: new Set(),
     run: new Set(),
@@ -103,21 +107,22 @@ async function needsOf(job: DenoJob): Promise<Needs> {
   }
   unixPathsOf(load).forEach(allowWriting)
   // Even if nothing is kept there yet: a reload cannot ask for more.
-  allowWriting(pathOf(dataDir.of(load)))
+  const data = pathOf(dataDir.of(load))
+  allowWriting(data)
+  // A stored delivery can be for a target that only an earlier config had.
+  needs.wholeEnv ||= redis.of(load) !== null || existsSync(join(data, 'outbox'))
   return needs
 }
 
-function permissions({ env, read, write, run, sys }: Needs, job: DenoJob): string[] {
+function permissions({ env, wholeEnv, read, write, run, sys }: Needs): string[] {
   const flag = (name: string, values: Set<string>): string[] =>
     values.size > 0
       ? [`--allow-${name}=${[...values].map((each) => each.replaceAll(',', ',,'))}`]
       : []
-  // What a config in KV will ask for cannot be known ahead.
-  const followsKv = job.command === 'serve' && job.kv !== undefined
   // Any host, because a reload can name new upstreams.
   return [
     '--allow-net',
-    ...(followsKv ? ['--allow-env'] : [...flag('env', env), '--ignore-env']),
+    ...(wholeEnv ? ['--allow-env'] : [...flag('env', env), '--ignore-env']),
     ...flag('read', read),
     ...flag('write', write),
     ...flag('run', run),
@@ -138,7 +143,7 @@ export async function runUnderDeno(job: DenoJob): Promise<number> {
     // Socket buffers are freed only when the young heap fills, so a large one lets them pile up.
     '--v8-flags=--max-semi-space-size=3',
   ]
-  const args = ['run', ...flags, ...permissions(await needsOf(job), job)]
+  const args = ['run', ...flags, ...permissions(await needsOf(job))]
   const child = spawn(denoBinary(), [...args, ENTRY], {
     stdio: ['pipe', 'inherit', 'inherit'],
     env: { ...process.env, DENO_NO_UPDATE_CHECK: '1', [JOB_VARIABLE]: JSON.stringify(job) },

@@ -1,26 +1,34 @@
 import { setTimeout as delay } from 'node:timers/promises'
-import { type Courier, partsOf } from '../../../src/abilities/outbox.ts'
+import { type Courier, partsOf, type Setback } from '../../../src/abilities/outbox.ts'
+import { Background } from '../../../src/background.ts'
 import { LaneQueue } from './lane-queue.ts'
-import type { Ledger } from './ledger.ts'
+import { Ledger } from './ledger.ts'
+import { Link, type Server } from './link.ts'
 
 const POLL_MS = 1000
 /** A lane's connections are closed once it has been empty for this long. */
 const IDLE_MS = 60_000
 const CLOSE_MS = 3000
+/** Many large bodies can be on their way at once. */
+const TIMEOUT_MS = 30_000
 
 /** Works every lane that holds anything, whoever filled it, and keeps the queues up with the ledger. */
 export class Dispatcher {
+  readonly #ledger: Ledger
   readonly #queues = new Map<string, LaneQueue>()
+  readonly #attempts = new Background((thrown) => this.#fail(thrown))
   readonly #poll = setInterval(() => this.wake(), POLL_MS)
   #isSyncing = false
   #isBehind = false
   #isClosed = false
 
   constructor(
-    readonly ledger: Ledger,
+    readonly server: Server,
     readonly courier: Courier,
     readonly onFailure: (thrown: unknown) => void,
   ) {
+    // A connection of its own, so that no sender waits behind those bodies.
+    this.#ledger = new Ledger(new Link(server, TIMEOUT_MS))
     this.wake()
   }
 
@@ -34,9 +42,10 @@ export class Dispatcher {
     this.#isClosed = true
     clearInterval(this.#poll)
     const queues = [...this.#queues.values()]
-    const drained = Promise.allSettled(queues.map((queue) => queue.drain()))
-    await Promise.race([drained, delay(CLOSE_MS, null, { ref: false })])
+    await Promise.all(queues.map((queue) => queue.pause()))
+    await Promise.race([this.#attempts.idle(), delay(CLOSE_MS, null, { ref: false })])
     for (const queue of queues) queue.close()
+    this.#ledger.link.close()
   }
 
   async #sync(): Promise<void> {
@@ -54,7 +63,7 @@ export class Dispatcher {
   }
 
   async #syncOnce(): Promise<void> {
-    const [held, changes] = await Promise.all([this.ledger.lanes(), this.ledger.changes()])
+    const [held, changes] = await Promise.all([this.#ledger.lanes(), this.#ledger.changes()])
     if (this.#isClosed) return
     const lanes = new Set([...held, ...changes.map(({ job }) => partsOf(job).lane)])
     const applied = [...lanes].map((lane) =>
@@ -63,15 +72,19 @@ export class Dispatcher {
     await Promise.all(applied)
     this.#closeIdle()
     if (changes.length === 0) return
-    await this.ledger.confirm(changes)
+    await this.#ledger.confirm(changes)
     this.#isBehind = true
   }
 
   #queueOf(lane: string): LaneQueue {
-    const { server } = this.ledger.link
-    const work = (job: string): Promise<void> => this.#attempt(job)
+    const work = (job: string): Promise<void> => {
+      const attempt = this.#attempt(job)
+      this.#attempts.add(attempt)
+      return attempt
+    }
     const queue =
-      this.#queues.get(lane) ?? new LaneQueue(server, lane, work, (thrown) => this.#fail(thrown))
+      this.#queues.get(lane) ??
+      new LaneQueue(this.server, lane, work, (thrown) => this.#fail(thrown))
     this.#queues.set(lane, queue)
     queue.neededAt = Date.now()
     return queue
@@ -86,11 +99,25 @@ export class Dispatcher {
   }
 
   async #attempt(name: string): Promise<void> {
-    const job = await this.ledger.begin(name)
+    const job = await this.#ledger.begin(name)
     if (!job) return
+    if (this.#isClosed) throw new Error('another gateway must take this job')
     const setback = await this.courier(job)
-    await this.ledger.settle(name, setback)
+    await this.#settle(name, setback)
     if (setback) this.wake()
+  }
+
+  /** Waits for Redis if it must: to forget the outcome would send the request again. */
+  async #settle(name: string, setback: Setback): Promise<void> {
+    for (;;) {
+      try {
+        return await this.#ledger.settle(name, setback)
+      } catch (thrown) {
+        if (this.#isClosed) throw thrown
+        this.#fail(thrown)
+        await delay(POLL_MS)
+      }
+    }
   }
 
   #fail(thrown: unknown): void {

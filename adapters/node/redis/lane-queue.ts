@@ -4,6 +4,9 @@ import { LANE_WIDTH, LEASE_MS } from '../../../src/abilities/outbox.ts'
 import type { Change } from './ledger.ts'
 import { connect, redisError, type Server } from './link.ts'
 
+/** Longer than the 10 s for which a worker may wait on Redis for a job. */
+const SILENCE_MS = 15_000
+
 /** A job fails only if its outcome is unknown, and is never given up for that. */
 const JOB_OPTIONS: JobsOptions = {
   attempts: Number.MAX_SAFE_INTEGER,
@@ -27,7 +30,7 @@ export class LaneQueue {
   ) {
     const { Queue, Worker } = server.packages.bullmq()
     // No request waits on this one, so its commands wait for Redis to come back.
-    this.#connection = connect(server, { maxRetriesPerRequest: null })
+    this.#connection = connect(server, { maxRetriesPerRequest: null, socketTimeout: SILENCE_MS })
     const shared = { connection: this.#connection, prefix: `${server.root}:queue` }
     this.#queue = new Queue(lane, {
       ...shared,
@@ -45,7 +48,7 @@ export class LaneQueue {
     const report = (thrown: unknown): void => onFailure(redisError(thrown))
     this.#connection.on('error', report)
     this.#queue.on('error', report)
-    this.#worker.on('error', report).on('failed', (_, thrown) => onFailure(thrown))
+    this.#worker.on('error', report)
   }
 
   /** Safe to repeat: BullMQ passes over a job that it already has. */
@@ -59,12 +62,12 @@ export class LaneQueue {
     await Promise.all([
       added.length > 0 && this.#queue.addBulk(added),
       ...removed.map(({ job }) => this.#queue.remove(job)),
-    ])
+    ]).catch((thrown) => Promise.reject(redisError(thrown)))
   }
 
-  /** Takes no more jobs, and resolves when those under way have ended. */
-  drain(): Promise<void> {
-    return this.#worker.pause()
+  /** Takes no more jobs. BullMQ's own ways to wait for those under way hang while Redis is away. */
+  pause(): Promise<void> {
+    return this.#worker.pause(true)
   }
 
   close(): void {

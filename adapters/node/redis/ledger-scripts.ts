@@ -100,12 +100,13 @@ return {
 export const SUCCEED = `${COMMON}
 remove(ARGV[2])`
 
-/** An attempt that a redelivery overtook is recorded, and leaves the schedule as it is. */
+/** Safe to repeat. An attempt that a redelivery overtook leaves the schedule as it is. */
 export const FAIL = `${COMMON}
 local _, id, turn, state, dueAt, attempt, kept = unpack(ARGV)
 if not turnOf(id) then return end
 local delivery = key('delivery', id)
 local history = cjson.decode(redis.call('HGET', delivery, 'history'))
+if history[#history] == attempt then return end
 table.insert(history, attempt)
 if #history > tonumber(kept) then table.remove(history, 1) end
 redis.call('HSET', delivery, 'history', cjson.encode(history))

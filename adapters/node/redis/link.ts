@@ -45,6 +45,8 @@ export function redisError(thrown: unknown): GatewayError {
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
 
+const isUp = (client: Redis): boolean => client.status === 'ready' && client.stream.writable
+
 /** A connection for requests to wait on. While Redis is away, it refuses at once. */
 export class Link {
   #client: Redis | null = null
@@ -62,11 +64,11 @@ export class Link {
     if (this.#isClosed) throw redisError('the gateway has closed')
     this.#client ??= this.#open()
     await this.#firstTry
-    if (this.#client.status !== 'ready') throw redisError(this.#fault)
+    if (!isUp(this.#client)) throw redisError(this.#fault)
     try {
       return await work(this.#client)
     } catch (thrown) {
-      throw redisError(this.#client.status === 'ready' ? thrown : this.#fault)
+      throw redisError(isUp(this.#client) ? thrown : this.#fault)
     }
   }
 
@@ -100,9 +102,11 @@ export class Link {
     })
     client.on('error', (fault) => {
       this.#fault = fault
+      // ioredis would carry on, in database 0.
+      if (/^ERR (DB index|SELECT)/.test(fault.message)) client.disconnect(true)
     })
     client.on('ready', () => {
-      this.#fault = 'the connection was lost'
+      if (isUp(client)) this.#fault = 'the connection was lost'
     })
     const signal = AbortSignal.timeout(this.timeoutMs)
     this.#firstTry = once(client, 'ready', { signal }).catch(() => {})

@@ -19,7 +19,7 @@ export class RedisOutbox extends Ledger implements Outbox {
   }
 
   start(courier: Courier, onFailure: (thrown: unknown) => void): void {
-    this.#dispatcher ??= new Dispatcher(this, courier, onFailure)
+    this.#dispatcher ??= new Dispatcher(this.link.server, courier, onFailure)
   }
 
   async close(): Promise<void> {
