@@ -6,53 +6,8 @@ import { Miniflare } from 'miniflare'
 import { expect, onTestFinished, test } from 'vitest'
 import { COMPATIBILITY } from '../../adapters/cloudflare/traits.ts'
 import { FileStore } from '../../adapters/node/file-store.ts'
+import { EXPECTED, exercise, ODD_KEYS } from '../fixtures/key-value-steps.ts'
 import { finished, fromRoot, launch, runtimes, scratch } from '../support/index.ts'
-
-const ODD_KEYS = ['..', '../up', 'a/b', 'A/B', 'a%2Fb', '.draft-1', 'é ü', '/'.repeat(80)]
-
-/** Sent to the runtime as source text, so it uses nothing from outside itself. */
-async function exercise(open, oddKeys) {
-  const store = await open()
-  const put = (key, text) => store.put(key, new TextEncoder().encode(text))
-  const get = async (key, from = store) => {
-    const bytes = await from.get(key)
-    return bytes && new TextDecoder().decode(bytes)
-  }
-  const seen = { missing: await get('none'), noKeys: await store.keys('') }
-  await store.delete('none')
-
-  const large = Uint8Array.from({ length: 300_000 }, (_, index) => index % 251)
-  await store.put('k-large', large.subarray(1))
-  const back = await store.get('k-large')
-  seen.large = [back.length, back.every((byte, index) => byte === large[index + 1])]
-  await put('k-large', 'short')
-  await put('k-empty', '')
-  await put('k-gone', 'x')
-  await store.delete('k-gone')
-  seen.values = [await get('k-large', await open()), await get('k-empty'), await get('k-gone')]
-
-  for (const key of oddKeys) await put(key, key)
-  seen.odd = await Promise.all(oddKeys.map((key) => get(key)))
-  seen.prefixed = [(await store.keys('k-')).sort(), await store.keys('a/')]
-  seen.all = (await store.keys('')).sort()
-
-  const versions = ['a', 'b', 'c'].map((letter) => letter.repeat(150_000))
-  await put('raced', versions[0])
-  const reads = versions.map((version) => put('raced', version).then(() => get('raced')))
-  seen.isWhole = (await Promise.all([get('raced'), ...reads])).every((v) => versions.includes(v))
-  return seen
-}
-
-const EXPECTED = {
-  missing: null,
-  noKeys: [],
-  large: [299_999, true],
-  values: ['short', '', null],
-  odd: ODD_KEYS,
-  prefixed: [['k-empty', 'k-large'], ['a/b']],
-  all: ['k-empty', 'k-large', ...ODD_KEYS].sort(),
-  isWhole: true,
-}
 
 const exercising = (open) => `await (${exercise})(async () => ${open}, ${JSON.stringify(ODD_KEYS)})`
 

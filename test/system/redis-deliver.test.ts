@@ -1,0 +1,113 @@
+// Deliveries through Redis, with one gateway on Node and one on Deno.
+import { randomBytes } from 'node:crypto'
+import { expect, test } from 'vitest'
+import { redisServer, runningRedis } from '../fixtures/redis-server.ts'
+import { deadUrl, ownGateway, until, upstream } from '../support/index.ts'
+
+const admin = { token: 'the-admin-token' }
+const headers = { authorization: `Bearer ${admin.token}` }
+const retry = { attempts: 1000, delay: '50ms', max_delay: '200ms' }
+
+const delivering = ({ url }, ...targets) => ({
+  redis: url,
+  admin,
+  routes: [{ name: 'hooks', deliver: { targets, dedupe: `\${request.query}` } }],
+})
+
+const deliveries = async (gw, path = '', method = 'GET') =>
+  JSON.parse((await gw.call(`/_splitway/deliveries${path}`, { headers, method })).text)
+const untilEmpty = (gw) => until(async () => (await deliveries(gw)).targets.length === 0)
+const send = (gw, id, body = id) => gw.call(`/?${id}`, { body })
+const untilAccepted = (gw, id) => until(async () => (await send(gw, id)).status === 202)
+
+/** A target that answers with its `status`, or not at all while that is null. */
+async function target(status) {
+  const taken = new Set()
+  const server = await upstream(({ text }, response) => {
+    if (server.status === 200) taken.add(text)
+    if (server.status) response.writeHead(server.status).end()
+  })
+  return Object.assign(server, { status, taken })
+}
+
+test('either gateway accepts, drops duplicates of, lists and redelivers the same events', async () => {
+  const [good, bad] = [await target(200), await target(500)]
+  const config = delivering(
+    await runningRedis(),
+    { name: 'good', to: good.url },
+    { name: 'bad', to: bad.url, retry: false },
+    { name: 'dead', to: await deadUrl() },
+  )
+  const [node, deno] = await Promise.all(['node', 'deno'].map((each) => ownGateway(each, config)))
+
+  const replies = await Promise.all([node, deno, node, deno].map((gw) => send(gw, 'same')))
+  const receipts = replies.map(({ text }) => JSON.parse(text))
+  expect(receipts.filter(({ duplicate }) => !duplicate)).toHaveLength(1)
+  expect(new Set(receipts.map(({ id }) => id)).size).toBe(1)
+
+  const large = randomBytes(10 * 1000 * 1000)
+  expect((await send(deno, 'large', large)).status).toBe(202)
+  await until(async () => (await deliveries(node, '?state=exhausted')).deliveries.length === 2)
+  await until(() => good.seen.length === 2)
+  expect(good.seen.filter(({ body }) => body.equals(large))).toHaveLength(1)
+
+  bad.status = 200
+  expect(await deliveries(deno, '/redeliver', 'POST')).toMatchObject({ redelivered: 2 })
+  await until(() => bad.taken.size === 2)
+  const discarded = await deliveries(node, '?state=pending&target=dead', 'DELETE')
+  expect(discarded).toMatchObject({ discarded: 2 })
+  await untilEmpty(deno)
+})
+
+test('what a killed gateway was sending is sent by one that never had its route', async () => {
+  const [redis, slow] = [await runningRedis(), await target(null)]
+  const env = { SLOW: slow.url }
+  const node = await ownGateway('node', delivering(redis, { to: `\${env.SLOW}`, retry: false }), {
+    env,
+  })
+  const ids = Array.from({ length: 40 }, (_, index) => `e${index}`)
+  await Promise.all(ids.map((id) => untilAccepted(node, id)))
+  await until(() => slow.seen.length >= 16)
+  node.kill()
+  await node.exited
+
+  slow.status = 200
+  const deno = await ownGateway('deno', { redis: redis.url, admin }, { env })
+  await until(() => slow.taken.size === ids.length, 'every event', 40_000)
+  await untilEmpty(deno)
+  // Only the keys that detect duplicates are left.
+  await until(async () => (await redis.ask('KEYS', '*:outbox:*')).length === ids.length)
+})
+
+test('503 while Redis is away or full, and nothing acknowledged is lost', async () => {
+  const [redis, flaky] = [await redisServer(), await target(500)]
+  const config = delivering(redis, { to: flaky.url, retry })
+  const gateways = await Promise.all(['node', 'deno'].map((each) => ownGateway(each, config)))
+  const expectRefusals = async (id) => {
+    for (const gw of gateways) expect((await send(gw, id)).status).toBe(503)
+  }
+  await expectRefusals('early')
+  await redis.start()
+  await Promise.all(gateways.map((gw, index) => untilAccepted(gw, `first${index}`)))
+  await until(() => flaky.seen.length > 4)
+
+  await redis.crash()
+  await expectRefusals('crashed')
+  await redis.start()
+  await Promise.all(gateways.map((gw, index) => untilAccepted(gw, `second${index}`)))
+
+  await redis.ask('CONFIG', 'SET', 'maxmemory', '1')
+  await expectRefusals('full')
+  await redis.ask('CONFIG', 'SET', 'maxmemory', '0')
+  // The refusal did not use up its key.
+  await untilAccepted(gateways[0], 'full')
+
+  flaky.status = 200
+  await untilEmpty(gateways[0])
+  expect([...flaky.taken].sort()).toEqual(['first0', 'first1', 'full', 'second0', 'second1'])
+
+  await redis.crash()
+  for (const gw of gateways) gw.child.kill('SIGTERM')
+  expect(await Promise.all(gateways.map((gw) => gw.exited))).toEqual([0, 0])
+  for (const gw of gateways) expect(gw.stderr).not.toContain(`:${redis.port}`)
+})
