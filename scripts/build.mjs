@@ -35,6 +35,7 @@ await Promise.all([
       cli: 'adapters/cli/main.ts',
       client: 'src/client/index.ts',
       cloudflare: 'adapters/cloudflare/index.ts',
+      'cloudflare-library': 'adapters/cloudflare/library.ts',
       deno: 'adapters/deno/index.ts',
       'deno-library': 'adapters/deno/library.ts',
       echo: 'workers/echo.ts',

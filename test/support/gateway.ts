@@ -35,7 +35,7 @@ async function startGateway(
   return gateway
 }
 
-/** A process for this test alone. Options: `env`, `flags`, `files` beside the config, and its `name`. */
+/** A process for this test alone. Options: `env`, `flags`, `files` beside the config, its `name`. */
 export async function ownGateway(runtime, config, options = {}) {
   const gateway = await startGateway(runtime, config, options)
   onTestFinished(gateway.kill)

@@ -52,7 +52,7 @@ export const PUBLIC_NAMES = {
     ],
   },
   'splitway/cloudflare': plus({
-    values: ['MetricsCollector', 'RateLimitShard', 'createWorker'],
+    values: ['DeliveryOutbox', 'MetricsCollector', 'RateLimitShard', 'createWorker'],
     types: ['WorkerOptions'],
   }),
   'splitway/deno': plus({ values: ['serve'], types: ['ServeOptions', 'Server'] }),
