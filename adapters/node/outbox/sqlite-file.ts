@@ -88,6 +88,8 @@ export class SqliteFile implements Database {
     await this.write(() => {}).catch(() => {})
     await this.#syncing
     await this.#log?.close()
+    // Leaves the one file whole, for a backup. Closing does so only once the statements are freed.
+    this.#tryTo('PRAGMA wal_checkpoint(TRUNCATE)')
     this.#sqlite.close()
   }
 
@@ -108,16 +110,17 @@ export class SqliteFile implements Database {
       this.#sqlite.exec('COMMIT')
       for (const resolve of resolutions) resolve()
     } catch (thrown) {
-      this.#rollBack()
+      // After some failures, such as a full disk, SQLite has rolled back by itself.
+      this.#tryTo('ROLLBACK')
       for (const { reject } of writes) reject(thrown)
     }
   }
 
-  #rollBack(): void {
+  #tryTo(sql: string): void {
     try {
-      this.#sqlite.exec('ROLLBACK')
+      this.#sqlite.exec(sql)
     } catch {
-      // After some failures, such as a full disk, SQLite has rolled back by itself.
+      // Nothing depends on it.
     }
   }
 }
