@@ -10,6 +10,7 @@ import { fileURLToPath } from 'node:url'
 
 export const PROXY_CORE = '0'
 export const OTHER_CORES = `1-${availableParallelism() - 1}`
+export const ALL_CORES = `0-${availableParallelism() - 1}`
 
 export const fromRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url))
 
@@ -38,6 +39,12 @@ export function scratchFile(name, content) {
   writeFileSync(join(scratch, name), content)
   return join(scratch, name)
 }
+
+/** `splitway serve` as a user runs it. On Workers that includes the local runner's front. */
+export const serveCommand = (runtime, file) => (port) => [
+  ...[process.execPath, fromRoot('dist/cli.js'), 'serve'],
+  ...['-c', file, '--runtime', runtime, '--listen', `${port}`],
+]
 
 export async function freePort() {
   const server = net.createServer().listen(0, '127.0.0.1')
@@ -77,9 +84,13 @@ export async function launch(argvFor, cores = PROXY_CORE, onPort = undefined) {
   }
   running.add(stop)
   for (let tries = 0; !(await accepts(port)); tries++) {
-    if (tries > 300 || child.exitCode !== null)
+    if (tries > 1200 || child.exitCode !== null)
       throw new Error(`${argv[0]} did not start:\n${errors}`)
     await sleep(100)
   }
-  return { port, url: `http://127.0.0.1:${port}`, pid: child.pid, stop }
+  /** The local Workers runner takes connections before it can serve them. */
+  const announced = async () => {
+    while (!errors.includes('listening on') && child.exitCode === null) await sleep(100)
+  }
+  return { announced, port, url: `http://127.0.0.1:${port}`, pid: child.pid, child, stop }
 }
