@@ -1,4 +1,5 @@
 // Calls the management API that served this page.
+import { toHeaderValue } from '../src/http/text.ts'
 
 export class ApiError extends Error {
   constructor(
@@ -18,26 +19,28 @@ const root = location.origin + location.pathname.replace(/\/$/, '')
 let token = ''
 
 export function useToken(given: string): void {
-  // A header holds bytes, and the gateway reads them as UTF-8.
-  token = String.fromCharCode(...new TextEncoder().encode(given.trim()))
+  token = toHeaderValue(given.trim())
 }
 
-/** With a `body`, it posts that as JSON. */
-export async function call(path: string, body?: unknown): Promise<Response> {
+/** A `body` is sent as JSON. */
+export async function call(method: string, path: string, body?: unknown): Promise<Response> {
   const response = await fetch(root + path, {
+    method,
     headers: {
       ...(token && { authorization: `Bearer ${token}` }),
       ...(body !== undefined && { 'content-type': 'application/json' }),
     },
     signal: AbortSignal.timeout(TIMEOUT_MS),
-    ...(body !== undefined && { method: 'POST', body: JSON.stringify(body) }),
+    ...(body !== undefined && { body: JSON.stringify(body) }),
+  }).catch(() => {
+    throw new Error('The gateway does not answer.')
   })
   if (response.ok) return response
-  throw new ApiError(response.status, await response.text())
+  const { status, headers } = response
+  // A proxy in front of the gateway may answer with a whole page.
+  const text = headers.get('content-type')?.startsWith('text/plain') ? await response.text() : ''
+  throw new ApiError(status, text.trim() || `The gateway answered ${status}.`)
 }
 
-export const readJson = async <Answer>(path: string, body?: unknown): Promise<Answer> =>
-  (await call(path, body)).json()
-
-export const reasonFor = (thrown: unknown): string =>
-  thrown instanceof ApiError ? thrown.message.trim() : 'The gateway does not answer.'
+export const callForJson = async <Answer>(...request: Parameters<typeof call>): Promise<Answer> =>
+  (await call(...request)).json()

@@ -25,11 +25,17 @@ export function byId<Kind extends HTMLElement>(id: string, kind: new () => Kind)
   throw new Error(`the page has no #${id}`)
 }
 
-/** Where it can, it keeps the node that is there, and so its focus, selection and open state. */
+/**
+ * Where it can, it keeps the node that is there, and so its focus, selection and open state.
+ * An element with a `data-key` is kept for that key alone, as others come and go around it.
+ */
 function update(parent: Node, wanted: readonly Node[]): void {
+  const keys = new Set(wanted.map(keyOf))
+  for (const old of [...parent.childNodes]) if (keyOf(old) && !keys.has(keyOf(old))) old.remove()
   for (const [index, node] of wanted.entries()) {
     const old = parent.childNodes[index]
     if (!old) parent.appendChild(node)
+    else if (keyOf(old) && keyOf(old) !== keyOf(node)) old.before(node)
     else if (!isSameKind(old, node)) old.replaceWith(node)
     else if (old instanceof Element && node instanceof Element) {
       copyAttributes(node, old)
@@ -39,7 +45,10 @@ function update(parent: Node, wanted: readonly Node[]): void {
   while (parent.childNodes.length > wanted.length) parent.lastChild?.remove()
 }
 
-const isSameKind = (a: Node, b: Node): boolean => a.nodeName === b.nodeName
+const keyOf = (node: Node): string | undefined =>
+  node instanceof HTMLElement ? node.dataset.key : undefined
+
+const isSameKind = (a: Node, b: Node): boolean => a.nodeName === b.nodeName && keyOf(a) === keyOf(b)
 
 function copyAttributes(from: Element, to: Element): void {
   for (const name of new Set([...from.getAttributeNames(), ...to.getAttributeNames()])) {
@@ -59,6 +68,20 @@ export type Tone = 'good' | 'warn' | 'bad' | 'plain'
 
 export const badge = (text: string, tone: Tone = 'plain'): HTMLElement =>
   html('span', { class: `badge ${tone}` }, text)
+
+/** For a status, or a word for how a call failed. */
+export function statusBadge(status: number | string): HTMLElement {
+  if (status === 'cancelled') return badge(status)
+  if (typeof status === 'string' || status >= 500) return badge(`${status}`, 'bad')
+  return badge(`${status}`, status >= 400 ? 'warn' : 'good')
+}
+
+/** `show` keeps a node's first listener, so one that differs by item needs a `data-key` above it. */
+export function button(text: string, onClick: () => void): HTMLElement {
+  const made = html('button', { type: 'button', class: 'quiet' }, text)
+  made.addEventListener('click', onClick)
+  return made
+}
 
 export const code = (text: string): HTMLElement => html('code', {}, text)
 

@@ -1,5 +1,6 @@
 import type { Explanation, ShownMessage } from '../src/admin/rehearsal/explanation.ts'
-import { readJson, reasonFor } from './api.ts'
+import { messageOf } from '../src/http/errors.ts'
+import { callForJson } from './api.ts'
 import { badge, type Child, code, html, note, show, warning } from './dom.ts'
 
 function message(firstLine: string, { headers, body }: ShownMessage): HTMLElement {
@@ -69,7 +70,7 @@ export async function explain(form: HTMLFormElement): Promise<void> {
   const field = (name: string): string => `${data.get(name) ?? ''}`
   const url = field('url').trim()
   try {
-    const explanation = await readJson<Explanation>('/explain', {
+    const explanation = await callForJson<Explanation>('POST', '/explain', {
       method: field('method').trim().toUpperCase(),
       url: url.startsWith('/') ? location.origin + url : url,
       headers: headersOf(field('headers')),
@@ -77,6 +78,6 @@ export async function explain(form: HTMLFormElement): Promise<void> {
     })
     show('explain-view', html('div', { class: 'card stack' }, ...explained(explanation)))
   } catch (thrown) {
-    show('explain-view', warning(reasonFor(thrown)))
+    show('explain-view', warning(messageOf(thrown)))
   }
 }

@@ -19,3 +19,7 @@ export function percent(share: number | null): string {
   if (share > 0 && share < 0.001) return '<0.1%'
   return `${share < 1 && share > 0.999 ? 99.9 : +(share * 100).toFixed(1)}%`
 }
+
+const local = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'medium' })
+
+export const moment = (iso: string): string => local.format(new Date(iso))

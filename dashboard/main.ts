@@ -1,7 +1,10 @@
 import type { Overview } from '../src/admin/overview-types.ts'
+import { messageOf } from '../src/http/errors.ts'
+import { percentDecode } from '../src/http/percent-decode.ts'
 import type { Summary } from '../src/observe/compare/summary.ts'
-import { ApiError, call, readJson, reasonFor, useToken } from './api.ts'
+import { ApiError, call, callForJson, useToken } from './api.ts'
 import { showComparison } from './comparison.ts'
+import { refreshDeliveries } from './deliveries.ts'
 import { badge, byId, show, warning } from './dom.ts'
 import { explain } from './explain.ts'
 import { showRoutes } from './routes.ts'
@@ -19,41 +22,73 @@ const pause = byId('pause', HTMLButtonElement)
 const explainForm = byId('explain-form', HTMLFormElement)
 
 let isPaused = false
+let hasToken = false
 
 function setSignedIn(isSignedIn: boolean): void {
   signIn.hidden = isSignedIn
   for (const id of ['content', 'sections', 'pause']) byId(id, HTMLElement).hidden = !isSignedIn
 }
 
+function setPaused(shouldPause: boolean): void {
+  isPaused = shouldPause
+  pause.textContent = isPaused ? 'Resume' : 'Pause'
+  if (isPaused) show('state', badge('paused', 'warn'))
+  else void refresh()
+}
+
 function askForToken(): void {
   setSignedIn(false)
   show('state')
   show('notice')
-  show('sign-in-error', token.value && warning('That is not the admin token.'))
+  show('sign-in-error', hasToken && warning('That is not the admin token.'))
   token.select()
   token.focus()
 }
 
+function signInWith(given: string): void {
+  useToken(given)
+  hasToken = true
+  setPaused(false)
+}
+
+/** A link can carry the token in its fragment, which is never sent. */
+function takeLinkedToken(): boolean {
+  const linked = /^#token=(.*)/.exec(location.hash)?.[1]
+  if (linked === undefined) return false
+  history.replaceState(null, '', location.pathname)
+  signInWith(percentDecode(linked))
+  return true
+}
+
+async function refreshTraffic(overview: Overview): Promise<void> {
+  const response = await call('GET', '/metrics')
+  const snapshot = readSnapshot(await response.text(), performance.now())
+  show('notice', snapshot.isOneIsolate && warning(ONE_ISOLATE))
+  showTraffic(snapshot)
+  showRoutes(overview, snapshot)
+}
+
+/** These two may rest on a store that is away, which must not stop the rest of the page. */
+async function refreshStored({ routes }: Overview): Promise<void> {
+  await Promise.all([
+    refreshDeliveries(routes.some(({ action }) => action === 'deliver')),
+    callForJson<Summary>('GET', '/compare').then(showComparison, (thrown: unknown) =>
+      show('comparison-view', warning(messageOf(thrown))),
+    ),
+  ])
+}
+
 async function refresh(): Promise<void> {
   try {
-    const overview = await readJson<Overview>('/routes')
-    const [metrics, summary] = await Promise.all([
-      call('/metrics').then((response) => response.text()),
-      readJson<Summary>('/compare'),
-    ])
-    if (isPaused) return
-    const snapshot = readSnapshot(metrics, performance.now())
+    const overview = await callForJson<Overview>('GET', '/routes')
     token.value = ''
     setSignedIn(true)
-    show('state', badge('live', 'good'))
-    show('notice', snapshot.isOneIsolate && warning(ONE_ISOLATE))
-    showTraffic(snapshot)
-    showRoutes(overview, snapshot)
-    showComparison(summary)
+    await Promise.all([refreshTraffic(overview), refreshStored(overview)])
+    if (!isPaused) show('state', badge('live', 'good'))
   } catch (thrown) {
     if (thrown instanceof ApiError && thrown.status === 401) return askForToken()
-    show('state', badge('not updating', 'bad'))
-    show('notice', warning(reasonFor(thrown)))
+    if (!isPaused) show('state', badge('not updating', 'bad'))
+    show('notice', warning(messageOf(thrown)))
   }
 }
 
@@ -64,8 +99,7 @@ async function keepRefreshing(): Promise<void> {
 
 signIn.addEventListener('submit', (event) => {
   event.preventDefault()
-  useToken(token.value)
-  void refresh()
+  signInWith(token.value)
 })
 
 explainForm.addEventListener('submit', (event) => {
@@ -73,17 +107,10 @@ explainForm.addEventListener('submit', (event) => {
   void explain(explainForm)
 })
 
-pause.addEventListener('click', () => {
-  isPaused = !isPaused
-  pause.textContent = isPaused ? 'Resume' : 'Pause'
-  if (isPaused) show('state', badge('paused', 'warn'))
-})
+pause.addEventListener('click', () => setPaused(!isPaused))
 
-// A link can carry the token in its fragment, which is never sent.
-const linked = new URLSearchParams(location.hash.slice(1)).get('token')
-if (linked !== null) {
-  useToken(linked)
-  history.replaceState(null, '', location.pathname)
-}
+// Opening a link in the tab that already has the page changes only the fragment.
+addEventListener('hashchange', takeLinkedToken)
 
-void keepRefreshing()
+if (!takeLinkedToken()) void refresh()
+setTimeout(keepRefreshing, REFRESH_MS)

@@ -1,5 +1,5 @@
 import type { Overview, RouteView, TargetView, UpstreamView } from '../src/admin/overview-types.ts'
-import { badge, type Child, code, html, note, show, table } from './dom.ts'
+import { badge, type Child, code, html, note, show, statusBadge, table } from './dom.ts'
 import { count, duration, percent } from './format.ts'
 import { errorShare, noTraffic, quantile, type Snapshot } from './snapshot.ts'
 
@@ -20,13 +20,6 @@ function conditions({ match }: RouteView): Child {
   return stack(
     all.map(([key, value]) => html('div', {}, html('small', {}, `${key} `), code(asText(value)))),
   )
-}
-
-/** For a status, or a word for how a call failed. */
-function statusBadge(status: number | string): HTMLElement {
-  if (status === 'cancelled') return badge(status)
-  if (typeof status === 'string' || status >= 500) return badge(`${status}`, 'bad')
-  return badge(`${status}`, status >= 400 ? 'warn' : 'good')
 }
 
 function target(view: TargetView, { action }: RouteView): HTMLElement {

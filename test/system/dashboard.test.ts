@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { chromium } from 'playwright-core'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
-import { answer, freePort, ownGateway, until, upstream } from '../support/index.ts'
+import { answer, deadUrl, freePort, ownGateway, run, until, upstream } from '../support/index.ts'
 
 const admin = { token: 'a-long-admin-tökén' }
 const MARKUP = '<img src=x onerror=alert(1)>'
@@ -104,4 +104,91 @@ test('on its own port it needs no token, and says when the gateway has gone', as
   await page.getByText('any request').waitFor()
   gateway.kill()
   await until(async () => (await page.locator('#notice').textContent()).includes('does not answer'))
+})
+
+test('it lists deliveries, and redelivers and discards them by keyboard on a phone', async () => {
+  let status = 503
+  const billing = await upstream((_, response) => response.writeHead(status).end())
+  const targets = [
+    { name: 'billing', to: billing.url, retry: { attempts: 1 } },
+    { name: 'audit', to: await deadUrl(), retry: { delay: '1h' } },
+  ]
+  const gateway = await ownGateway('node', {
+    admin,
+    routes: [{ name: 'hooks', deliver: { targets } }],
+  })
+  for (let n = 0; n < 22; n++) await gateway.call(`/${n}/<b>${'long'.repeat(20)}`, { body: `${n}` })
+  const { page, faults } = await visit(`${gateway.url}/_splitway/#token=${admin.token}`, {
+    viewport: { width: 340, height: 700 },
+  })
+  const item = (n) => page.locator('.delivery', { hasText: `POST /${n}/` })
+  const press = (name, within = page) => within.getByRole('button', { name }).press('Enter')
+  const says = (text) => page.locator('#delivery-outcome').getByText(text).waitFor()
+  const questions = []
+  const answerNext = (how) =>
+    page.once('dialog', (dialog) => {
+      questions.push(dialog.message())
+      return dialog[how]()
+    })
+
+  await page.getByRole('row', { name: /^hooks → billing 0 22/ }).waitFor()
+  await page.getByLabel('Target').selectOption('hooks → billing')
+  await item(19).waitFor()
+  await press('Next')
+  await item(21).waitFor()
+  await press('Previous')
+  await item(1).locator('summary').press('Enter')
+  await item(1)
+    .getByRole('row', { name: /^1 .* 503$/ })
+    .waitFor()
+  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(340)
+  expect(await page.locator('.delivery b').count()).toBe(0)
+
+  // When a row above it goes, the focused button must still belong to the same delivery.
+  await item(1).getByRole('button', { name: 'Discard' }).focus()
+  const id = await item(0).getAttribute('data-key')
+  await run(['deliveries', gateway.url, 'discard', id], {
+    env: { SPLITWAY_ADMIN_TOKEN: admin.token },
+  })
+  await item(0).waitFor({ state: 'detached' })
+  for (const how of ['dismiss', 'accept']) {
+    answerNext(how)
+    await page.keyboard.press('Enter')
+  }
+  await says('Discarded 1')
+  await item(1).waitFor({ state: 'detached' })
+  expect(questions).toEqual(Array(2).fill(expect.stringContaining('POST /1/')))
+
+  status = 200
+  await item(2).locator('summary').press('Enter')
+  await press('Redeliver', item(2))
+  await press('Redeliver 19 exhausted')
+  await says('Redelivered 19')
+  await until(() => billing.seen.length === 42)
+  expect(billing.seen[22].text).toBe('2')
+
+  // With its route gone, the section stays for as long as anything is stored.
+  await gateway.load({ admin, routes: [{ respond: 204 }] })
+  await page.locator('#routes').getByText('respond').waitFor()
+  await page.getByLabel('Target').selectOption('All')
+  await page.getByLabel('State').selectOption('Pending')
+  answerNext('accept')
+  await press('Discard 22 pending')
+  await page.locator('#deliveries').waitFor({ state: 'hidden' })
+  expect(faults).toEqual([])
+})
+
+test('a section that fails leaves the others live, and a link signs an open page in', async () => {
+  const token = 'a+long/admin+token=='
+  const gateway = await ownGateway('node', { admin: { token }, routes: [{ respond: 200 }] })
+  const { page } = await visit(`${gateway.url}/_splitway/#token=stale`)
+  await page.getByText('That is not the admin token.').waitFor()
+  await page.route('**/compare', (route) =>
+    route.fulfill({ status: 503, contentType: 'text/plain', body: 'The store is away.' }),
+  )
+  await page.goto(`${gateway.url}/_splitway/#token=${token}`)
+  await page.locator('#comparison').getByText('The store is away.').waitFor()
+  await page.locator('#state').getByText('live').waitFor()
+  expect(await page.getByText('any request').isVisible()).toBe(true)
+  expect(await page.getByText('Deliveries').filter({ visible: true }).count()).toBe(0)
 })

@@ -1,0 +1,67 @@
+import type { Change } from '../src/admin/delivery-changes.ts'
+import type { AttemptView, BacklogView, DeliveryView } from '../src/admin/delivery-types.ts'
+import { sizeText } from '../src/admin/size-text.ts'
+import { badge, button, type Child, code, html, note, statusBadge, table } from './dom.ts'
+import { count, duration, moment } from './format.ts'
+
+export const laneName = ({ route, target }: Pick<BacklogView, 'route' | 'target'>): string =>
+  `${route} → ${target}`
+
+export function backlogTable(backlogs: readonly BacklogView[]): HTMLElement {
+  const rows = backlogs.map((backlog) => [
+    html('b', {}, laneName(backlog)),
+    count(backlog.pending),
+    backlog.exhausted > 0 ? badge(count(backlog.exhausted), 'bad') : '0',
+    sizeText(backlog.bytes),
+  ])
+  const headings = ['Target', 'Pending', 'Exhausted', 'Size']
+  return html('div', { class: 'card backlogs' }, table(headings, rows))
+}
+
+const outcome = ({ status, error }: AttemptView): Child => statusBadge(status ?? error ?? 'failed')
+
+function attemptTable({ attempts, history }: DeliveryView): HTMLElement {
+  if (history.length === 0) return note('No attempt has ended yet.')
+  const first = attempts - history.length + 1
+  const rows = history.map((attempt, index) => [
+    count(first + index),
+    moment(attempt.at),
+    duration(attempt.ms),
+    outcome(attempt),
+  ])
+  return table(['Attempt', 'At', 'Took', 'Outcome'], rows)
+}
+
+function facts(delivery: DeliveryView): HTMLElement {
+  const { id, bytes, accepted_at: accepted, next_attempt_at: next, expires_at: expiry } = delivery
+  return note(
+    code(id),
+    html('br'),
+    `${sizeText(bytes)}, accepted ${moment(accepted)}.`,
+    next && ` Next attempt ${moment(next)}.`,
+    expiry && ` Kept until ${moment(expiry)}.`,
+  )
+}
+
+export function deliveryItem(delivery: DeliveryView, act: (change: Change) => void): HTMLElement {
+  const { id, state, method, path, attempts, history } = delivery
+  const last = history.at(-1)
+  const tries = `${count(attempts)} ${attempts === 1 ? 'attempt' : 'attempts'}`
+  const summary = html(
+    'summary',
+    {},
+    badge(state, state === 'exhausted' ? 'bad' : 'warn'),
+    ' ',
+    code(`${method} ${path}`),
+    html('small', {}, ` ${laneName(delivery)}, ${tries} `),
+    last && outcome(last),
+  )
+  const buttons = html(
+    'div',
+    { class: 'row' },
+    button('Redeliver', () => act('redeliver')),
+    button('Discard', () => act('discard')),
+  )
+  const body = html('div', { class: 'stack' }, facts(delivery), attemptTable(delivery), buttons)
+  return html('details', { class: 'delivery', 'data-key': id }, summary, body)
+}
