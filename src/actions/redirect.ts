@@ -12,6 +12,7 @@ import {
 } from '../language/schema.ts'
 import { refuseRaw, type Template, template } from '../language/template.ts'
 import { renderUrl } from '../language/url-template.ts'
+import { REDIRECTS } from '../upstream/redirects.ts'
 
 /** Browsers find a host after a scheme or two slashes, however many slashes follow. */
 const LEADS_TO_HOST = /^(?:[a-z][a-z0-9+.-]*:|[/\\]{2})[/\\]*/i
@@ -34,7 +35,7 @@ function checkLocation(location: Template): Template {
 }
 
 const redirectStatus = parsed(integer(0), (code) => {
-  if ([301, 302, 303, 307, 308].includes(code)) return code
+  if (REDIRECTS.includes(code)) return code
   throw new Mistake('expected 301, 302, 303, 307 or 308.')
 })
 

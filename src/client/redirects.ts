@@ -1,18 +1,15 @@
 // The client follows redirects itself, so that its layers run again on each hop.
-import { reuse } from '../http/body.ts'
-import { discard } from '../http/buffering.ts'
-import { type Connection, Exchange, type Handler, type UrlParts } from '../http/exchange.ts'
+import type { Exchange, Handler, UrlParts } from '../http/exchange.ts'
 import type { Reply } from '../http/reply.ts'
-import { isCredentialName } from '../observe/credentials.ts'
-import { becomesGet, redirectLocation } from '../upstream/redirects.ts'
+import { followRedirects } from '../upstream/redirects.ts'
 
 const MAX_REDIRECTS = 20
 
-/** Each call has a connection of its own, which every fork of its request shares. */
-const strayed = new WeakSet<Connection>()
+/** The roots of the requests that have left their origin. Every fork shares its root. */
+const strayed = new WeakSet<Exchange>()
 
 /** Whether a redirect has taken the request away from the origin that it was meant for. */
-export const hasLeftOrigin = ({ connection }: Exchange): boolean => strayed.has(connection)
+export const hasLeftOrigin = ({ root }: Exchange): boolean => strayed.has(root)
 
 export function partsOf(url: URL): UrlParts {
   const scheme = url.protocol.slice(0, -1)
@@ -22,47 +19,34 @@ export function partsOf(url: URL): UrlParts {
   return { scheme, authority: url.host, path: url.pathname, query: url.search }
 }
 
-function redirected(request: Exchange, status: number, location: string): Exchange {
-  const parts = partsOf(new URL(location, request.url))
-  const { method, body, connection } = request
-  const isGet = becomesGet(status, method)
-  if (body && !body.bytes && !isGet) {
-    throw new TypeError('A redirect asks for the body again, and a stream can be sent only once.')
-  }
-  const headers = request.headers.clone()
-  if (isGet) headers.deleteWhere((name) => name.startsWith('content-'))
-  const isLeaving = parts.scheme !== request.scheme || parts.authority !== request.authority
-  const init = {
-    ...parts,
-    method: isGet ? 'GET' : method,
-    headers,
-    body: isGet ? null : reuse(body),
-    upgrade: null,
-    connection: isLeaving ? { ...connection } : connection,
-  }
-  if (isLeaving) {
-    headers.deleteWhere((name) => name === 'host' || isCredentialName(name))
-    strayed.add(init.connection)
-  }
-  return new Exchange(init, request.abort)
-}
-
-export async function follow(
+export function follow(
   handler: Handler,
   first: Exchange,
   mode: Request['redirect'],
   onRedirect: (url: string) => void,
 ): Promise<Reply> {
-  let request = first
-  for (let hops = 0; ; hops++) {
-    // A fork, so that what the layers add for one hop is not carried to the next.
-    const reply = await handler(request.fork())
-    const location = redirectLocation(reply)
-    if (location === null || mode === 'manual') return reply
-    void discard(reply.body)
-    if (mode === 'error') throw new TypeError("The reply is a redirect, and `redirect` is 'error'.")
-    if (hops === MAX_REDIRECTS) throw new TypeError(`More than ${MAX_REDIRECTS} redirects.`)
-    request = redirected(request, reply.status, location)
-    onRedirect(request.url)
-  }
+  return followRedirects(
+    first,
+    handler,
+    (next, { url, followed, leavesOrigin, needsSpentBody }) => {
+      if (mode === 'manual') return false
+      if (mode === 'error')
+        throw new TypeError("The reply is a redirect, and `redirect` is 'error'.")
+      if (followed === MAX_REDIRECTS) throw new TypeError(`More than ${MAX_REDIRECTS} redirects.`)
+      if (!url) throw new TypeError("A redirect's Location is not a URL.")
+      if (needsSpentBody) {
+        throw new TypeError(
+          'A redirect asks for the body again, and a stream can be sent only once.',
+        )
+      }
+      Object.assign(next, partsOf(url))
+      if (leavesOrigin) {
+        // A root of its own, since work for the earlier hops may still be going on.
+        next.root = next
+        strayed.add(next)
+      }
+      onRedirect(next.url)
+      return true
+    },
+  )
 }
