@@ -2,7 +2,8 @@ import * as v from 'valibot'
 import type { LoadContext } from '../../feature/context.ts'
 import type { Exchange } from '../../http/exchange.ts'
 import { isSameSecret } from '../../http/same-secret.ts'
-import { fromHeaderValue, toText } from '../../http/text.ts'
+import { fromHeaderValue } from '../../http/text.ts'
+import { fileText } from '../../language/file-text.ts'
 import { fields, filledText, listOf, optional, shorthand } from '../../language/schema.ts'
 import { clientNetwork } from '../client-network.ts'
 import { costOf, readHtpasswd } from './htpasswd.ts'
@@ -30,7 +31,7 @@ function readUsers({ users = [], file }: BasicOptions, context: LoadContext): Ma
     readHtpasswd(lines, hashes, context.at('users', index))
   }
   const bytes = file === undefined ? undefined : context.at('file').readFile(file)
-  if (bytes) readHtpasswd(toText(bytes), hashes, context.at('file'))
+  if (bytes) readHtpasswd(fileText(bytes), hashes, context.at('file'))
   if (hashes.size === 0 && context.load.problems.length === problemsBefore) {
     context.refuse('there is no user here. Add one to `users` or to the `file`.')
   }

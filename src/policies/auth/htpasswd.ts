@@ -13,7 +13,7 @@ export function readHtpasswd(
   hashes: Map<string, string>,
   context: LoadContext,
 ): void {
-  const lines = content.split('\n').map((line) => line.trim())
+  const lines = content.split(/\r\n?|\n/).map((line) => line.trim())
   for (const [index, line] of lines.entries()) {
     if (line === '' || line.startsWith('#')) continue
     const where = lines.length > 1 ? `line ${index + 1}: ` : ''

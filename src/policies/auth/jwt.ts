@@ -1,11 +1,14 @@
 import type { CryptoKey, JWTPayload, JWTVerifyGetKey } from 'jose'
 import type { LoadContext } from '../../feature/context.ts'
 import { readPem } from '../../feature/pem.ts'
+import { formatPath } from '../../feature/problems.ts'
 import { codeOf, GatewayError } from '../../http/errors.ts'
 import type { Connection } from '../../http/exchange.ts'
+import { notify } from '../../observe/notices.ts'
 import { Lasting } from '../../upstream/lasting.ts'
 import { type JwtOptions, KEY_ALGORITHMS, SECRET_ALGORITHMS } from './jwt-schema.ts'
 import { KeySet } from './key-set.ts'
+import { type PublicKey, publicKey } from './public-key.ts'
 import { credentialOf, type Scheme } from './scheme.ts'
 
 /** jose asks this only once it has found the token's algorithm among those accepted. */
@@ -26,42 +29,44 @@ function fromKeySet(url: URL, context: LoadContext): KeySource {
   }
 }
 
-const PUBLIC_PEM = /-----BEGIN (PUBLIC KEY|CERTIFICATE)-----[A-Za-z\d+/=\s]+-----END \1-----/
+/** Stands in for a key that the load has refused. */
+const REFUSED_KEY: PublicKey = { pem: '', isCertificate: false, algorithms: KEY_ALGORITHMS }
 
-function fromPem(source: string | undefined, context: LoadContext): KeySource {
-  const content = readPem(source, context)
-  const [pem = '', label] = PUBLIC_PEM.exec(content ?? '') ?? []
-  if (content !== undefined && !label) {
-    context.refuse('expected a PUBLIC KEY or a CERTIFICATE. `openssl pkey -pubout` writes one.')
-  }
+function readKey(source: string | undefined, context: LoadContext): PublicKey | undefined {
+  const text = readPem(source, context)
+  return text === undefined ? undefined : context.parse(publicKey, text)?.output
+}
+
+function fromPem({ pem, isCertificate }: PublicKey, context: LoadContext): KeySource {
   const imported = new Map<string, CryptoKey>()
+  const refuse = (): never => {
+    notify(context.host, 'error', `${formatPath(context.path)}: the key is damaged. Replace it.`)
+    throw new GatewayError(503, 'The key that tokens are checked with cannot be used.')
+  }
   const keyFor: JWTVerifyGetKey = async ({ alg }) => {
     const known = imported.get(alg)
     if (known) return known
     const { importSPKI, importX509 } = await import('./jose.ts')
-    const key = await (label === 'CERTIFICATE' ? importX509 : importSPKI)(pem, alg)
+    // The algorithm suits the key, so a failure is not the token's fault.
+    const key = await (isCertificate ? importX509 : importSPKI)(pem, alg).catch(refuse)
     imported.set(alg, key)
     return key
   }
   return () => keyFor
 }
 
-function keySourceOf({ secret, key, jwks }: JwtOptions, context: LoadContext): KeySource {
+/** The algorithms are never of both kinds, or a public key could be used as a secret to sign with. */
+function keysOf(
+  { secret, key, jwks }: JwtOptions,
+  context: LoadContext,
+): { keysFor: KeySource; fitting: string[] } {
   if ([secret, key, jwks].filter(Boolean).length !== 1) {
     context.refuse('give exactly one of `secret`, `key` and `jwks`.')
   }
-  if (secret) return () => () => secret
-  if (jwks) return fromKeySet(jwks, context)
-  return fromPem(key, context.at('key'))
-}
-
-/** Never both kinds, or a public key could be used as a secret to sign with. */
-function algorithmsOf({ secret, algorithms }: JwtOptions, context: LoadContext): string[] {
-  const fitting = secret ? SECRET_ALGORITHMS : KEY_ALGORITHMS
-  if (algorithms?.some((algorithm) => !fitting.includes(algorithm))) {
-    context.at('algorithms').refuse(`with this kind of key, choose from ${fitting.join(', ')}.`)
-  }
-  return algorithms ?? (secret ? ['HS256'] : fitting)
+  if (secret) return { keysFor: () => () => secret, fitting: SECRET_ALGORITHMS }
+  if (jwks) return { keysFor: fromKeySet(jwks, context), fitting: KEY_ALGORITHMS }
+  const found = readKey(key, context.at('key')) ?? REFUSED_KEY
+  return { keysFor: fromPem(found, context.at('key')), fitting: found.algorithms }
 }
 
 /** Text as it is, and any other value as JSON. */
@@ -72,9 +77,12 @@ export function claimText(claims: JWTPayload | undefined, name: string): string 
 }
 
 export function jwt(options: JwtOptions, context: LoadContext): Scheme {
-  const keysFor = keySourceOf(options, context)
+  const { keysFor, fitting } = keysOf(options, context)
+  if (options.algorithms?.some((algorithm) => !fitting.includes(algorithm))) {
+    context.at('algorithms').refuse(`with this kind of key, choose from ${fitting.join(', ')}.`)
+  }
   const checks = {
-    algorithms: algorithmsOf(options, context),
+    algorithms: options.algorithms ?? (options.secret ? ['HS256'] : fitting),
     issuer: options.issuer,
     audience: options.audience,
     requiredClaims: options.require_expiry ? ['exp'] : [],

@@ -1,9 +1,11 @@
 import type { JWTVerifyGetKey } from 'jose'
 import type { Host } from '../../feature/load.ts'
+import type { Abort } from '../../http/abort.ts'
 import { hold } from '../../http/buffering.ts'
 import { GatewayError, messageOf } from '../../http/errors.ts'
 import type { Connection } from '../../http/exchange.ts'
 import { sleep } from '../../http/sleep.ts'
+import { within } from '../../http/tasks.ts'
 import { toText } from '../../http/text.ts'
 import { notify } from '../../observe/notices.ts'
 import { ownRequest } from '../../upstream/own-request.ts'
@@ -16,26 +18,18 @@ const FETCH_MS = 5000
 const MAX_BYTES = 256 * 1024
 const POLL_MS = 10
 
-async function download(url: URL, { platform }: Host): Promise<JWTVerifyGetKey> {
+const HEADERS = { accept: 'application/json', 'user-agent': 'splitway' }
+
+async function download(url: URL, { platform }: Host, abort: Abort): Promise<JWTVerifyGetKey> {
   const { protocol, host: authority, pathname: path, search: query } = url
-  const headers = { accept: 'application/json', 'user-agent': 'splitway' }
-  const request = ownRequest(
-    'GET',
-    { scheme: protocol.slice(0, -1), authority, path, query },
-    headers,
-  )
-  const timer = setTimeout(() => request.abort.fire(new Error('it took too long')), FETCH_MS)
-  try {
-    const reply = await platform.transport({})(request)
-    const bytes = await hold(reply, MAX_BYTES)
-    reply.body?.cancel()
-    if (reply.status !== 200) throw new Error(`the answer was ${reply.status}`)
-    if (!bytes) throw new Error(`it is larger than ${MAX_BYTES} bytes`)
-    const { createLocalJWKSet } = await import('./jose.ts')
-    return createLocalJWKSet(JSON.parse(toText(bytes)))
-  } finally {
-    clearTimeout(timer)
-  }
+  const parts = { scheme: protocol.slice(0, -1), authority, path, query }
+  const reply = await platform.transport({})(ownRequest('GET', parts, HEADERS).fork(abort))
+  const bytes = await hold(reply, MAX_BYTES)
+  reply.body?.cancel()
+  if (reply.status !== 200) throw new Error(`the answer was ${reply.status}`)
+  if (!bytes) throw new Error(`it is larger than ${MAX_BYTES} bytes`)
+  const { createLocalJWKSet } = await import('./jose.ts')
+  return createLocalJWKSet(JSON.parse(toText(bytes)))
 }
 
 /** An issuer's public keys. Requests drive the fetching, since a Worker has no timers of its own. */
@@ -82,7 +76,7 @@ export class KeySet {
     this.#triedAt = host.platform.now()
     this.#isFetching = true
     try {
-      this.#keys = await download(url, host)
+      this.#keys = await within(FETCH_MS, (abort) => download(url, host, abort))
       this.#fetchedAt = host.platform.now()
     } catch (thrown) {
       const reason = thrown instanceof SyntaxError ? 'it is not JSON' : messageOf(thrown)

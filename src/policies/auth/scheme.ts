@@ -28,5 +28,9 @@ export function fromBase64(encoded: string): string | null {
   }
 }
 
+/** Empty if it is not base64. */
+export const bytesFromBase64 = (encoded: string): Uint8Array =>
+  Uint8Array.from(fromBase64(encoded) ?? '', (char) => char.charCodeAt(0))
+
 /** One that was read from a file often ends in a line break. */
 export const secret = parsed(filledText, (value) => value.trim())

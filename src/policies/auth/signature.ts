@@ -9,7 +9,7 @@ import { isSameSecret } from '../../http/same-secret.ts'
 import { toBytes } from '../../http/text.ts'
 import { defaulted, described, fields, listOf } from '../../language/schema.ts'
 import { duration, size } from '../../language/units.ts'
-import { fromBase64, type Scheme, secret } from './scheme.ts'
+import { bytesFromBase64, type Scheme, secret } from './scheme.ts'
 
 export const signatureOptions = fields({
   scheme: described(
@@ -66,8 +66,7 @@ const FORMATS: Record<SignatureOptions['scheme'], Format> = {
       const signatures = tagged((headers.get('webhook-signature') ?? '').split(' '), 'v1,')
       return { signatures, prefix: `${headers.get('webhook-id') ?? ''}.${timestamp}.`, timestamp }
     },
-    keyOf: (written) =>
-      Uint8Array.from(fromBase64(written.replace(/^whsec_/, '')) ?? '', (c) => c.charCodeAt(0)),
+    keyOf: (written) => bytesFromBase64(written.replace(/^whsec_/, '')),
     spell: (mac) => btoa(String.fromCharCode(...mac)),
   },
 }

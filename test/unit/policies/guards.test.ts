@@ -1,4 +1,5 @@
 // What needs a clock, a count of bcrypt's work or a store that fails. The rest is in contract/.
+import { generateKeyPairSync } from 'node:crypto'
 import * as bcrypt from 'bcryptjs'
 import { exportJWK, generateKeyPair, SignJWT } from 'jose'
 import { describe, expect, test, vi } from 'vitest'
@@ -80,6 +81,36 @@ test('a key set follows a rotation, is not refetched at will, and outlasts a sho
   await until(() => issuer.seen.length === 3)
   clock.now += MINUTE
   expect(await signedBy('new')).toBe(503)
+})
+
+describe('a PEM key', () => {
+  const derOf = (type, options = {}) =>
+    generateKeyPairSync(type, options).publicKey.export({ type: 'spki', format: 'der' })
+  const pem = (der, label = 'PUBLIC KEY') =>
+    `-----BEGIN ${label}-----\n${der.toString('base64')}\n-----END ${label}-----`
+  const curve = derOf('ec', { namedCurve: 'P-256' })
+
+  test.each([
+    ['cut short', { key: pem(curve.subarray(0, -3)) }, /jwt.key: this PEM is damaged/],
+    ['not base64', { key: pem('A=A=A') }, /damaged/],
+    ['mislabelled', { key: pem(curve, 'CERTIFICATE') }, /damaged/],
+    ['too small', { key: pem(derOf('rsa', { modulusLength: 1024 })) }, /2048 bits/],
+    ['not for signing', { key: pem(derOf('x25519')) }, /RSA, P-256/],
+    ['for another algorithm', { key: pem(curve), algorithms: 'RS256' }, /choose from ES256\./],
+  ])('that is %s is refused at load', (_, jwt, message) => {
+    const errors = errorsOf({ routes: [{ auth: { jwt }, respond: 'ok' }] })
+    expect(errors).toEqual([expect.stringMatching(message)])
+  })
+
+  test("whose damage only importing shows is reported, and is not the client's fault", async () => {
+    const key = pem(Buffer.concat([curve.subarray(0, -8), Buffer.alloc(8)]))
+    const report = vi.fn()
+    const { statusOf } = guarded({ auth: { jwt: { key } } }, { report })
+    const token = new SignJWT({ exp: 1e9 }).setProtectedHeader({ alg: 'ES256' })
+    const signed = await token.sign((await generateKeyPair('ES256')).privateKey)
+    expect(await statusOf({ authorization: `Bearer ${signed}` })).toBe(503)
+    expect(report).toHaveBeenCalledWith('error', expect.stringContaining('auth.jwt.key'))
+  })
 })
 
 describe.each([
