@@ -3,6 +3,7 @@ import { defineAction } from '../feature/define.ts'
 import { redactSecrets } from '../feature/load.ts'
 import type { UrlParts } from '../http/exchange.ts'
 import { reply } from '../http/reply.ts'
+import { inLanes, joined } from '../http/tasks.ts'
 import { status, statuses } from '../language/http-terms.ts'
 import {
   anyNumberOf,
@@ -44,31 +45,17 @@ export const probe = defineAction({
     const send = withTimeout(timeout, withResend(transportFor(tls, context)))
     for (const [index, url] of urls.entries()) checkOrigin(url, context.at('urls', index))
 
-    async function findErrors(): Promise<string[]> {
-      const errors: string[] = []
-      const waiting = urls.values()
-      const work = async (): Promise<void> => {
-        for (const url of waiting) {
-          const fault = await faultAt(url, send, passes)
-          if (fault) errors.push(redactSecrets(context.host, `${shown(url)}: ${fault}`))
-        }
-      }
-      await Promise.all(Array.from({ length: CALLS_AT_ONCE }, work))
-      return errors.sort()
+    async function errorAt(url: UrlParts): Promise<string[]> {
+      const fault = await faultAt(url, send, passes)
+      return fault ? [redactSecrets(context.host, `${shown(url)}: ${fault}`)] : []
     }
-
+    const freshRound = async (): Promise<string[]> =>
+      (await inLanes(CALLS_AT_ONCE, urls, errorAt)).flat().sort()
     // Callers share a round, so that a flood of them is no flood upstream. A Worker's requests cannot.
-    const canShare = !context.platform.traits.has('ends_with_client')
-    let round: Promise<string[]> | null = null
-    const sharedRound = (): Promise<string[]> => {
-      round ??= findErrors().finally(() => {
-        round = null
-      })
-      return round
-    }
+    const round = context.platform.traits.has('ends_with_client') ? freshRound : joined(freshRound)
 
     return async () => {
-      const errors = await (canShare ? sharedRound() : findErrors())
+      const errors = await round()
       const headers = { 'content-type': 'application/json', 'cache-control': 'no-store' }
       const failed = errors.length
       if (failed === 0) return reply(`{"status": "ok", "services": ${services}}`, { headers })

@@ -5,6 +5,7 @@ import { discard } from '../http/buffering.ts'
 import { ClientGone } from '../http/errors.ts'
 import type { Exchange, Handler } from '../http/exchange.ts'
 import { HeaderList } from '../http/headers.ts'
+import { Reservation } from '../http/memory-budget.ts'
 import { Recording } from '../http/recording.ts'
 import { forbidsBody, type Reply } from '../http/reply.ts'
 import { answerFrom, isRetrieval, notModified } from './answer.ts'
@@ -176,17 +177,13 @@ export class Fetch {
     const { body } = reply
     if (!body || body.bytes) return this.#save({ ...head, body: body?.bytes ?? new Uint8Array() })
 
-    const { store } = this.route.shelf
     const limit = this.route.options.max_size
     const giveUpAt = reply.receivedAt + (body.length === null ? ENDLESS_MS : Infinity)
-    let held = 0
-    const admit = (size: number): boolean => {
-      if (held + size > limit || this.#now() > giveUpAt || !store.reserve(size, limit)) return false
-      held += size
-      return true
-    }
+    const memory = new Reservation(this.route.shelf.store.filling, limit)
+    const admit = (size: number): boolean =>
+      memory.held + size <= limit && this.#now() <= giveUpAt && memory.grow(size)
     const recording = new Recording(body, admit, { mayStall: body.length === null })
-    reply.body = watched(recording, () => held === body.length || this.#leave())
+    reply.body = watched(recording, () => memory.held === body.length || this.#leave())
     const timer =
       body.length === null
         ? setTimeout(() => this.#land('unshareable'), OPEN_ENDED_WAIT_MS)
@@ -196,7 +193,7 @@ export class Fetch {
     if (bytes && bytes.length === (body.length ?? bytes.length)) {
       await this.#save({ ...head, body: bytes })
     } else if (this.#deadline !== undefined) body.cancel()
-    store.release(held)
+    memory.release()
   }
 
   async #save(reply: StoredReply): Promise<void> {

@@ -19,23 +19,10 @@ const UNDERSTOOD = /^(?:20[0-6]|30[0-478]|40\d|41[0-7]|42[126]|50[0-5])$/
 
 const ENDLESS_TYPES = new Set(['text/event-stream', 'multipart/x-mixed-replace'])
 
-/** Hits ask this of every header, and the same few names keep coming. */
-const verdicts = new Map<string, boolean>()
-const MAX_VERDICTS = 256
-
-function isCredential(name: string): boolean {
-  const known = verdicts.get(name)
-  if (known !== undefined) return known
-  if (verdicts.size >= MAX_VERDICTS) verdicts.clear()
-  const verdict = isCredentialName(name)
-  verdicts.set(name, verdict)
-  return verdict
-}
-
 /** The request's headers that may say who is asking, but for those that the key includes. */
 export const credentialsOf = ({ headers }: Exchange, { key }: CacheOptions): string[] =>
   headers.lines.filter(
-    (name, index) => index % 2 === 0 && isCredential(name) && !key.headers.includes(name),
+    (name, index) => index % 2 === 0 && isCredentialName(name) && !key.headers.includes(name),
   )
 
 /** Section 3.5, which speaks only of Authorization, is applied to cookies and API keys as well. */

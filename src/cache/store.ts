@@ -2,6 +2,7 @@ import type { CacheRecord, Generation, ResponseCache } from '../abilities/respon
 import { defineSetting } from '../feature/define.ts'
 import { type Host, perHost } from '../feature/load.ts'
 import { messageOf } from '../http/errors.ts'
+import { MemoryBudget } from '../http/memory-budget.ts'
 import { optional } from '../language/schema.ts'
 import { size } from '../language/units.ts'
 import { counter } from '../observe/counters.ts'
@@ -25,11 +26,11 @@ export class Store {
   capacity = DEFAULT_CAPACITY
   /** Counts purges, so that a call can tell whether one has overtaken it. */
   purges = 0
+  readonly filling = new MemoryBudget(MAX_FILLING_BYTES)
   readonly #cache: ResponseCache
   readonly #lastPurges = new Map<string, number>()
   readonly #drafts = new Map<string, Draft>()
   #lastForgottenPurge = 0
-  #fillingBytes = 0
 
   constructor(readonly host: Host) {
     this.#cache = host.platform.responseCache(() => this.capacity)
@@ -92,17 +93,6 @@ export class Store {
   /** Whether the resource may have been purged since `purges` was `mark`. */
   isPurgedSince(resource: string, mark: number): boolean {
     return (this.#lastPurges.get(resource) ?? this.#lastForgottenPurge) > mark
-  }
-
-  /** Claims memory for part of a body. `limit` is the largest body, which must always fit. */
-  reserve(bytes: number, limit: number): boolean {
-    if (this.#fillingBytes + bytes > Math.max(MAX_FILLING_BYTES, limit)) return false
-    this.#fillingBytes += bytes
-    return true
-  }
-
-  release(bytes: number): void {
-    this.#fillingBytes -= bytes
   }
 }
 

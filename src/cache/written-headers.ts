@@ -2,7 +2,7 @@
 // expect it to vary. So what such a rule writes joins the key of each route that it covers.
 import type { LoadContext } from '../feature/context.ts'
 import { perLoad } from '../feature/load.ts'
-import type { ConfigPath } from '../feature/problems.ts'
+import { type ConfigPath, isInside } from '../feature/problems.ts'
 import type { Template } from '../language/template.ts'
 import type { CacheOptions } from './schema.ts'
 
@@ -28,7 +28,7 @@ export function withWrittenHeaders(
   { load, route }: LoadContext,
 ): CacheOptions {
   const names = rules(load)
-    .filter(({ scope }) => scope.every((key, index) => route.path?.[index] === key))
+    .filter(({ scope }) => isInside(scope, route.path ?? []))
     .map(({ name }) => name)
   const headers = [...new Set([...options.key.headers, ...names])]
   return { ...options, key: { ...options.key, headers } }

@@ -1,10 +1,12 @@
 import { messageOf } from '../http/errors.ts'
 import type { Exchange } from '../http/exchange.ts'
 import { toText } from '../http/text.ts'
-import { isCredentialName, REDACTED, redactParameters, redactText } from '../observe/credentials.ts'
+import { Redactor } from '../observe/redactor.ts'
 import type { Layer } from './layer.ts'
 
 const BODY_BYTES = 1024
+
+const redactor = new Redactor({ secrets: new Set() })
 
 export interface LoggerOptions {
   prefix?: string
@@ -18,15 +20,11 @@ export interface LoggerOptions {
 
 function detailsOf({ headers, body }: Exchange, options: LoggerOptions): string[] {
   const details: unknown[] = []
-  if (options.headers) {
-    const shown = headers
-      .entries()
-      .map(([name, value]) => [name, isCredentialName(name) ? REDACTED : value])
-    details.push(Object.fromEntries(shown))
-  }
+  if (options.headers) details.push(redactor.headers(headers, true))
   if (options.body && body?.bytes) {
-    const start = redactText(toText(body.bytes.subarray(0, BODY_BYTES)))
-    details.push(body.bytes.length > BODY_BYTES ? `${start}…` : start)
+    const isCut = body.bytes.length > BODY_BYTES
+    const start = redactor.body(toText(body.bytes.subarray(0, BODY_BYTES)), isCut)
+    details.push(isCut ? `${start}…` : start)
   }
   return details.map((detail) => JSON.stringify(detail))
 }
@@ -35,7 +33,7 @@ function detailsOf({ headers, body }: Exchange, options: LoggerOptions): string[
 export function logger(options: LoggerOptions = {}): Layer {
   const { prefix, write = (line) => console.error(line) } = options
   return (next) => async (request) => {
-    const asked = `${prefix ? `${prefix} ` : ''}${request.method} ${redactParameters(request.url, isCredentialName)}`
+    const asked = `${prefix ? `${prefix} ` : ''}${request.method} ${redactor.url(request.url)}`
     const details = detailsOf(request, options)
     const startedAt = Date.now()
     const log = (outcome: string | number): void =>

@@ -13,7 +13,8 @@ export interface ConfigDocument {
   readonly name: string
   /** What its relative paths start from. */
   readonly directory?: string | undefined
-  locate?(path: ConfigPath, isKey: boolean): Position
+  /** Undefined for what is not in the file, such as a flag or a container's label. */
+  locate?(path: ConfigPath, isKey: boolean): Position | undefined
   /** For a translated config: where in the user's own file the value at `path` came from. */
   origin?(path: ConfigPath): ConfigPath
   /** For a translated config, whose tool has its own way to make routes of what `discovery` finds. */

@@ -50,9 +50,9 @@ export const perHost: <Value>(make: (host: Host) => Value) => (host: Host) => Va
 export const perLoad: <Value>(make: (load: Load) => Value) => (load: Load) => Value = madeOnce
 
 /** Shorter values, such as `1` or `on`, would blot out ordinary text. */
-const SHORTEST_SECRET = 4
+export const SHORTEST_SECRET = 4
 
-export function redactSecrets({ secrets }: Host, text: string): string {
+export function redactSecrets({ secrets }: Pick<Host, 'secrets'>, text: string): string {
   return [...secrets]
     .filter((secret) => secret.length >= SHORTEST_SECRET)
     .sort((a, b) => b.length - a.length)

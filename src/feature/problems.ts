@@ -28,3 +28,7 @@ export function follow(written: unknown, path: ConfigPath): { value: unknown; pa
   })
   return { value, path: taken }
 }
+
+/** Whether `path` is `scope` or lies inside it. */
+export const isInside = (scope: ConfigPath, path: ConfigPath): boolean =>
+  scope.every((key, index) => path[index] === key)

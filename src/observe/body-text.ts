@@ -11,6 +11,18 @@ export interface Seen {
   readonly isWhole: boolean
 }
 
+export const seenInMemory = (bytes: Uint8Array): Seen => ({
+  kept: bytes,
+  size: bytes.length,
+  isWhole: true,
+})
+
+/** Empty for a body that is not packed. */
+export const codingOf = (headers: HeaderList): string =>
+  tokensOf(headers.get('content-encoding'))
+    .filter((coding) => coding !== 'identity')
+    .join()
+
 export interface BodyText {
   readonly text: string
   readonly isCut: true | undefined
@@ -58,10 +70,10 @@ export async function bodyText(
   redactor: Redactor,
 ): Promise<BodyText> {
   if (!seen) return { text: '', isCut: undefined }
-  const coding = tokensOf(headers.get('content-encoding')).filter((each) => each !== 'identity')
-  const content = coding.length > 0 ? await unpackStart(seen.kept, coding.join(), limit) : seen
+  const coding = codingOf(headers)
+  const content = coding ? await unpackStart(seen.kept, coding, limit) : seen
   const text = content && decode(content.kept.subarray(0, limit))
   if (!content || text === null) return { text: `[binary, ${seen.size} bytes]`, isCut: undefined }
-  const isCut = !content.isWhole || content.size > limit
+  const isCut = !content.isWhole || content.size > Math.min(limit, content.kept.length)
   return { text: redactor.body(text, isCut), isCut: isCut || undefined }
 }

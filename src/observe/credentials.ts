@@ -1,4 +1,6 @@
 // Tells credentials by their names, and takes them out of text that will be shown or stored.
+import { percentDecode } from '../http/percent-decode.ts'
+
 export const REDACTED = '[redacted]'
 
 /** Wherever these appear in a name. */
@@ -9,25 +11,27 @@ const STEMS =
 const WORDS =
   /(?:^|_)(?:auth|basic|bearer|jwt|pass|pwd|otp|sig|sid|hmac|csrf|xsrf|assertion|keys?)(?:_|$)/
 
+/** Logs and cache hits ask about every header, and the same few names keep coming. */
+const verdicts = new Map<string, boolean>()
+const MAX_VERDICTS = 1000
+const LONGEST_REMEMBERED = 64
+
 /** For a header, a query parameter, a JSON field or a config key, in any case style. */
 export function isCredentialName(name: string): boolean {
+  const known = verdicts.get(name)
+  if (known !== undefined) return known
   const words = name
     .replace(/([a-z\d])([A-Z])/g, '$1_$2')
     .toLowerCase()
     .replace(/[^a-z\d]/g, '_')
-  return STEMS.test(words) || WORDS.test(words)
+  const verdict = STEMS.test(words) || WORDS.test(words)
+  if (verdicts.size >= MAX_VERDICTS) verdicts.clear()
+  // A copy, since a slice of a body would keep all of that body alive.
+  if (name.length <= LONGEST_REMEMBERED) verdicts.set([...name].join(''), verdict)
+  return verdict
 }
 
 export type NameTest = (name: string) => boolean
-
-/** A name that does not decode is tested as it is. */
-function attempt(decode: (text: string) => string, text: string): string {
-  try {
-    return decode(text)
-  } catch {
-    return text
-  }
-}
 
 const PARAMETER = /(^|[?&;#])([^?&;#="\s]+)=/g
 const USER_INFO = /(:\/\/)[^/?#"\s]*@/g
@@ -43,7 +47,7 @@ export function redactParameters(
   let kept = ''
   let position = 0
   for (const { 0: mark, 2: name = '', index } of plain.matchAll(PARAMETER)) {
-    if (index < position || !isHidden(attempt(decodeURIComponent, name))) continue
+    if (index < position || !isHidden(percentDecode(name))) continue
     kept += plain.slice(position, index + mark.length) + REDACTED
     ending.lastIndex = index + mark.length
     position = ending.exec(plain)?.index ?? plain.length
@@ -72,6 +76,15 @@ function endOfValue(text: string, start: number): number {
   return text.length
 }
 
+/** One that does not parse is tested as it is. */
+function nameIn(quoted: string): string {
+  try {
+    return JSON.parse(quoted)
+  } catch {
+    return quoted
+  }
+}
+
 const COLON = /\s*:\s*/y
 
 /** Redacts JSON fields at any depth. It scans, because a capped body is often too short to parse. */
@@ -81,7 +94,7 @@ function redactFields(text: string, isHidden: NameTest): string {
   for (let start = text.indexOf('"'); start !== -1; ) {
     let end = endOfString(text, start)
     COLON.lastIndex = end
-    if (COLON.test(text) && isHidden(attempt(JSON.parse, text.slice(start, end)))) {
+    if (COLON.test(text) && isHidden(nameIn(text.slice(start, end)))) {
       kept += `${text.slice(position, COLON.lastIndex)}"${REDACTED}"`
       position = end = endOfValue(text, COLON.lastIndex)
     }

@@ -1,7 +1,8 @@
-import type { LogSink } from '../abilities/log-sink.ts'
+import type { LogDestination, LogSink } from '../abilities/log-sink.ts'
 import { type Host, perHost } from '../feature/load.ts'
 import { codeOf, messageOf } from '../http/errors.ts'
 import { sleep } from '../http/sleep.ts'
+import { unlessLate } from '../http/tasks.ts'
 import { counter } from './counters.ts'
 import { notify } from './notices.ts'
 
@@ -59,15 +60,13 @@ export class LogQueue {
   }
 
   async close(): Promise<void> {
-    let timer: ReturnType<typeof setTimeout> | undefined
-    const late = new Promise((resolve) => {
-      timer = setTimeout(resolve, FLUSH_MS)
-    })
-    await Promise.race([this.#writing, late])
-    clearTimeout(timer)
+    if (this.#writing) await unlessLate(FLUSH_MS, this.#writing, null)
     await this.sink.close?.()
   }
 }
+
+export const logQueueKey = (to: LogDestination, directory: string | undefined): string =>
+  JSON.stringify([to, directory])
 
 /** One for each destination, across routes and reloads, so that its lines stay whole and in order. */
 export const logQueues = perHost(() => new Map<string, LogQueue>())

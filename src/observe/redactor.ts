@@ -1,23 +1,33 @@
-import { type Host, redactSecrets } from '../feature/load.ts'
+import { type Host, redactSecrets, SHORTEST_SECRET } from '../feature/load.ts'
 import type { HeaderList } from '../http/headers.ts'
-import { fromHeaderValue } from '../http/text.ts'
+import { fromHeaderValue, percentEncode } from '../http/text.ts'
 import { isCredentialName, REDACTED, redactParameters, redactText } from './credentials.ts'
 
 const lowerCased = (names: readonly string[]): Set<string> =>
   new Set(names.map((name) => name.toLowerCase()))
 
+/** How a secret can read in a message. One that was read from a file is sent without its line break. */
+function spellingsOf(written: string): string[] {
+  const secret = written.trim().toWellFormed()
+  if (secret.length < SHORTEST_SECRET) return []
+  return [secret, JSON.stringify(secret).slice(1, -1), percentEncode(secret), encodeURI(secret)]
+}
+
+interface Names {
+  readonly redact?: readonly string[]
+  readonly reveal?: readonly string[]
+}
+
 /** Takes credentials, and every value from the environment, out of what one log writes. */
 export class Redactor {
-  readonly #host: Host
-  readonly #secrets: readonly string[]
+  readonly #secrets: Set<string>
   readonly #redacted: Set<string>
   readonly #revealed: Set<string>
 
-  constructor(host: Host, names: { redact: readonly string[]; reveal: readonly string[] }) {
-    this.#host = host
-    this.#secrets = [...host.secrets]
-    this.#redacted = lowerCased(names.redact)
-    this.#revealed = lowerCased(names.reveal)
+  constructor({ secrets }: Pick<Host, 'secrets'>, { redact = [], reveal = [] }: Names = {}) {
+    this.#secrets = new Set([...secrets].flatMap(spellingsOf))
+    this.#redacted = lowerCased(redact)
+    this.#revealed = lowerCased(reveal)
   }
 
   readonly isHidden = (name: string): boolean => {
@@ -29,25 +39,28 @@ export class Redactor {
   readonly #isHiddenInUrl = (name: string): boolean =>
     this.isHidden(name) || (name === 'code' && !this.#revealed.has(name))
 
-  #withoutSecrets(text: string): string {
-    const hasSecret = this.#secrets.some((secret) => text.includes(secret))
-    return hasSecret ? redactSecrets(this.#host, text) : text
+  /** Goes by values alone, and not by names. */
+  withoutSecrets(text: string, isCut = false): string {
+    const secrets = this.#secrets
+    let hasSecret = false
+    for (const secret of secrets) hasSecret ||= text.includes(secret)
+    const plain = hasSecret ? redactSecrets({ secrets }, text) : text
+    return isCut ? this.#withoutCutSecret(plain) : plain
   }
 
   /** For a path, a query, or a value that may hold a URL, as Referer does. */
   url(text: string): string {
-    return redactParameters(this.#withoutSecrets(text), this.#isHiddenInUrl)
+    return redactParameters(this.withoutSecrets(text), this.#isHiddenInUrl)
   }
 
   body(text: string, isCut: boolean): string {
-    const plain = this.#withoutSecrets(text)
-    return redactText(isCut ? this.#withoutCutSecret(plain) : plain, this.isHidden)
+    return redactText(this.withoutSecrets(text, isCut), this.isHidden)
   }
 
   /** The cap can fall in the middle of a secret, which then no longer matches. */
   #withoutCutSecret(text: string): string {
     for (const secret of this.#secrets) {
-      for (let length = secret.length - 1; length >= 4; length--) {
+      for (let length = secret.length - 1; length >= SHORTEST_SECRET; length--) {
         if (text.endsWith(secret.slice(0, length))) return text.slice(0, -length) + REDACTED
       }
     }
@@ -62,10 +75,10 @@ export class Redactor {
       const value = headers.get(name)
       if (value === null) continue
       const text = fromHeaderValue(value)
-      if (wanted === true ? this.isHidden(name) : this.#redacted.has(name.toLowerCase())) {
-        shown.push([name, REDACTED])
-      } else
-        shown.push([name, isCredentialName(name) ? this.#withoutSecrets(text) : this.url(text)])
+      const isHidden =
+        wanted === true ? this.isHidden(name) : this.#redacted.has(name.toLowerCase())
+      if (isHidden) shown.push([name, REDACTED])
+      else shown.push([name, isCredentialName(name) ? this.withoutSecrets(text) : this.url(text)])
     }
     return Object.fromEntries(shown)
   }

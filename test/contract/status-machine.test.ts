@@ -78,6 +78,8 @@ onMachines('programs get a list, and their output is capped and scrubbed', async
   const services = {
     list: { program: { path: script, args: ['a b', '$HOME; *', ''] } },
     secret: { program: { path: script, args: ['--token', 'literal1', '${env.KEPT}'] } },
+    login: { program: { path: script, args: ['-u', 'ann:literal3', '--user=bo:literal2'] } },
+    cut: { file: scratchFile('cut.txt', `${'x'.repeat(94)}from-env`) },
     failing: shell('echo out; echo err >&2; exit 3'),
     killed: shell('kill -TERM $$'),
     loud: shell('head -c 3000000 /dev/zero | tr "\\0" x'),
@@ -88,7 +90,7 @@ onMachines('programs get a list, and their output is capped and scrubbed', async
   expect(found.list).toMatchObject({ status_code: 200, body: { status: 'ok' } })
   expect(found.list.body.stdout).toBe('[a b][$HOME; *][][yes]')
   expect(found.secret.body.command).toBe(`${script} --token [redacted] [redacted]`)
-  expect(JSON.stringify(found)).not.toMatch(/literal1|from-env/)
+  expect(JSON.stringify(found)).not.toMatch(/literal|from-e/)
   const body = { stdout: 'out\n', stderr: 'err\n', status: 'exit status 3' }
   expect(found.failing).toMatchObject({ status_code: 500, body })
   expect(found.killed.body.status).toBe('signal: SIGTERM')

@@ -53,6 +53,31 @@ contract('credentials are sent, and are not shown even if they come back', async
   expect(text + gateway.stderr).not.toMatch(new RegExp(`hunter|-secret|${login}`))
 })
 
+contract('a secret is found in a key, and under any header name', async ({ serve }) => {
+  const echo = await upstream(({ headers }, response) =>
+    response.end(JSON.stringify({ [headers['x-api-key']]: headers['x-tenant'] })),
+  )
+  const headers = { 'x-api-key': 'header-secret', 'x-tenant': '${env.STATUS_TENANT}' }
+  const config = statusConfig({ echo: { http: { url: echo.url, headers } } })
+  const found = await servicesFrom(await serve(config, { env: { STATUS_TENANT: 'env-secret' } }))
+  expect(found.echo.body).toEqual({ '[redacted]': '[redacted]' })
+})
+
+contract('a chosen Host does not follow a redirect elsewhere', async ({ runtime, serve }) => {
+  const other = await upstream()
+  const first = await upstream(answer(302, '', { location: other.url }))
+  const headers = runtime === 'workers' ? {} : { host: 'inner.test' }
+  await servicesFrom(await serve(statusConfig({ moved: { http: { url: first.url, headers } } })))
+  expect(other.seen[0].headers.host).toBe(other.authority)
+})
+
+contract("an rmq check's `user` gives way to the one in its URL", async ({ serve }) => {
+  const broker = await upstream(answer(200, '{}'))
+  const rmq = { url: `http://ann:first@${broker.authority}`, user: 'bo', queue: 'jobs' }
+  await servicesFrom(await serve(statusConfig({ jobs: { rmq } })))
+  expect(broker.seen[0].headers.authorization).toBe(`Basic ${btoa('ann:first')}`)
+})
+
 contract('the timeout covers the body, and closes the connection', async ({ runtime, serve }) => {
   const stalled = await upstream((_, response) => response.write('begun'))
   const quick = await upstream()

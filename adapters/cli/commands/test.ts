@@ -17,7 +17,7 @@ export const test: Command = {
     let failed = 0
     for (const [index, each] of all.entries()) {
       const { name, faults } = await runTest(each, blueprint)
-      const line = faults.length > 0 && document.locate?.(['tests', index], false).line
+      const line = faults.length > 0 && document.locate?.(['tests', index], false)?.line
       const failure = section(`FAIL ${name} (${document.name}${line ? `:${line}` : ''})`, faults)
       printLines(faults.length > 0 ? failure : [`ok   ${name}`])
       if (faults.length > 0) failed++

@@ -1,7 +1,7 @@
 import type { Usage } from '../../abilities/machine.ts'
 import type { LoadContext } from '../../feature/context.ts'
+import { joined } from '../../http/tasks.ts'
 import { machineFor } from './check.ts'
-import { joined } from './joined.ts'
 
 export interface HostReport {
   hostname: string

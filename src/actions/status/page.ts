@@ -22,7 +22,7 @@ import { withTimeout } from '../../upstream/timeouts.ts'
 import { tlsOptions, transportFor } from '../../upstream/transport.ts'
 import { followingRedirects } from '../forward/redirects.ts'
 import { addressTo, parseRequested, type Requested } from '../forward/url.ts'
-import { cappedText } from './capped-text.ts'
+import { type CappedText, cappedText } from './capped-text.ts'
 import type { Attempt } from './check.ts'
 import { keepSecret, type Scrub, secretsInUrl } from './secrets.ts'
 
@@ -46,18 +46,21 @@ export const pageKeys = {
 
 type PageOptions = v.InferOutput<ReturnType<typeof fields<typeof pageKeys>>>
 
-export interface Page {
-  status: number
-  text: string
+export interface Page extends CappedText {
+  readonly status: number
 }
 
-function secretsOf({ url, headers }: PageOptions): string[] {
+function secretsOf({ url, headers }: PageOptions, { host }: LoadContext): string[] {
   const inUrls = url.flatMap(({ credentials: login, query }) => [
     ...secretsInUrl(query),
     ...(login ? [btoa(login), fromHeaderValue(login.slice(login.indexOf(':') + 1))] : []),
   ])
   const inHeaders = Object.entries(headers).filter(([name]) => isCredentialName(name))
-  return [...inUrls, ...inHeaders.map(([, value]) => value.replace(/^\w+ /, ''))]
+  const sent = [...url.map(({ path, query }) => path + query), ...Object.values(headers)]
+  const fromEnv = [...host.secrets].filter((secret) =>
+    sent.some((each) => each.includes(secret.trim())),
+  )
+  return [...fromEnv, ...inUrls, ...inHeaders.map(([, value]) => value.replace(/^\w+ /, ''))]
 }
 
 export function pageReader(
@@ -76,7 +79,7 @@ export function pageReader(
     addressTo(request, url)
     const { status, body } = await withTimeout(patienceMs, send)(request)
     try {
-      return { status, text: await cappedText(body, MAX_PAGE_BYTES) }
+      return { status, ...(await cappedText(body, MAX_PAGE_BYTES)) }
     } finally {
       body?.cancel()
     }
@@ -97,5 +100,5 @@ export function pageReader(
     throw failure
   }
 
-  return { read, scrub: keepSecret(context, secretsOf(options)) }
+  return { read, scrub: keepSecret(context, secretsOf(options, context)) }
 }

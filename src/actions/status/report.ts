@@ -1,9 +1,9 @@
 import type * as v from 'valibot'
 import type { LoadContext } from '../../feature/context.ts'
+import { inLanes, within } from '../../http/tasks.ts'
 import { type HostReport, hostReader, type VolumeReport, volumeReader } from './host.ts'
 import type { statusOptions } from './schema.ts'
 import { createService, type ServiceResult } from './service.ts'
-import { within } from './time-limit.ts'
 
 const HOST_TIMEOUT_MS = 10_000
 
@@ -11,17 +11,6 @@ export interface Report {
   host: HostReport | undefined
   volumes: VolumeReport[]
   services: ServiceResult[]
-}
-
-/** Runs at most `width` jobs at once, and keeps their order in the results. */
-async function inLanes<Result>(width: number, jobs: (() => Promise<Result>)[]): Promise<Result[]> {
-  const results: Result[] = []
-  const queue = jobs.entries()
-  const lane = async (): Promise<void> => {
-    for (const [index, job] of queue) results[index] = await job()
-  }
-  await Promise.all(jobs.slice(0, width).map(lane))
-  return results
 }
 
 /** The result rejects only if the host or a volume cannot be read. */
@@ -48,7 +37,7 @@ export function reporter(
     const [host, usages] = await within(HOST_TIMEOUT_MS, () =>
       Promise.all([readHost?.(), Promise.all(volumes.map((read) => read()))]),
     )
-    const results = await inLanes(concurrency, services)
+    const results = await inLanes(concurrency, services, (check) => check())
     return { host, volumes: usages, services: results.filter((result) => result !== undefined) }
   }
 }

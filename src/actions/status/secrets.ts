@@ -1,12 +1,15 @@
 // A service can repeat what it was sent, and a program can print what it was given.
 import type { LoadContext } from '../../feature/context.ts'
-import { perLoad, redactSecrets } from '../../feature/load.ts'
+import { perLoad } from '../../feature/load.ts'
 import { percentDecode } from '../../http/percent-decode.ts'
 import { isCredentialName, redactParameters } from '../../observe/credentials.ts'
+import { Redactor } from '../../observe/redactor.ts'
 
-export type Scrub = (text: string) => string
+/** A text that `isCut` may end in the start of a secret. */
+export type Scrub = (text: string, isCut?: boolean) => string
 
-const ofAllChecks = perLoad(() => new Set<string>())
+/** The credentials that a config's checks hold, also those that no key's name marks. */
+export const ofAllChecks = perLoad(() => new Set<string>())
 
 /** The password and the credential parameters of any URL, both as written and decoded. */
 export function secretsInUrl(url: string): string[] {
@@ -21,14 +24,17 @@ export function secretsInUrl(url: string): string[] {
 /** Notes a check's credentials, and gives what takes just those out of a text. */
 export function keepSecret(context: LoadContext, secrets: readonly string[]): Scrub {
   for (const secret of secrets) ofAllChecks(context.load).add(secret)
-  const own = { ...context.host, secrets: new Set(secrets) }
-  return (text) => redactSecrets(own, text)
+  const own = new Redactor({ secrets: new Set(secrets) })
+  return (text, isCut) => own.withoutSecrets(text, isCut)
 }
 
+/** Made on first use, when every check has been built. */
+const redactorOfAll = perLoad(
+  (load) => new Redactor({ secrets: new Set([...load.host.secrets, ...ofAllChecks(load)]) }),
+)
+
 /** Takes out the credentials of every check, all values from the environment, and URLs' logins. */
-export function scrubAll({ host, load }: LoadContext): Scrub {
-  return (text) => {
-    const secrets = new Set([...host.secrets, ...ofAllChecks(load)])
-    return redactParameters(redactSecrets({ ...host, secrets }, text), () => false)
-  }
-}
+export const scrubAll =
+  ({ load }: LoadContext): Scrub =>
+  (text, isCut) =>
+    redactParameters(redactorOfAll(load).withoutSecrets(text, isCut), () => false)

@@ -3,6 +3,7 @@ import * as v from 'valibot'
 import type { LoadContext } from '../../feature/context.ts'
 import { timezone } from '../../feature/timezone.ts'
 import { messageOf } from '../../http/errors.ts'
+import { within } from '../../http/tasks.ts'
 import { crontab } from '../../language/crontab.ts'
 import { fields, filledText, Mistake, optional, parsed, shorthand } from '../../language/schema.ts'
 import { notify } from '../../observe/notices.ts'
@@ -17,7 +18,7 @@ import { nginxCheck } from './checks/nginx.ts'
 import { programCheck, programOptions } from './checks/program.ts'
 import { rmqCheck, rmqOptions } from './checks/rmq.ts'
 import { scrubAll } from './secrets.ts'
-import { timeLimit, within } from './time-limit.ts'
+import { timeLimit } from './time-limit.ts'
 
 const kinds = {
   http: optional(httpOptions, "Reports a GET's status and body. Text stands for `url`."),

@@ -1,5 +1,6 @@
 // Consul's `GET /v1/catalog/services` and `GET /v1/catalog/service/NAME`.
 import * as v from 'valibot'
+import { inLanes } from '../../http/tasks.ts'
 import { isMap } from '../../language/schema.ts'
 import {
   asUrlHost,
@@ -57,9 +58,6 @@ export async function listServices(
     .map(([name]) => name)
   const read = async (name: string): Promise<Instance[]> =>
     instancesOf(name, await get(`/v1/catalog/service/${encodeURIComponent(name)}`, headers), prefix)
-  const found: Instance[][] = []
-  while (names.length > 0) {
-    found.push(...(await Promise.all(names.splice(0, CALLS_AT_ONCE).map(read))))
-  }
+  const found = await inLanes(CALLS_AT_ONCE, names, read)
   return found.flat().sort((a, b) => compareText(a.id, b.id))
 }

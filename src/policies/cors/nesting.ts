@@ -1,5 +1,6 @@
 import type { LoadContext } from '../../feature/context.ts'
 import { perLoad } from '../../feature/load.ts'
+import { isInside } from '../../feature/problems.ts'
 
 /** Where a config has `cors`. Inner policies are built first, so the outer ones find them here. */
 export const corsPlaces = perLoad((): LoadContext[] => [])
@@ -8,6 +9,6 @@ export const corsPlaces = perLoad((): LoadContext[] => [])
 export function warnOfCorsWithin({ load, path }: LoadContext, message: string): void {
   const scope = path.slice(0, -1)
   for (const place of corsPlaces(load)) {
-    if (scope.every((key, index) => place.path[index] === key)) place.warn(message)
+    if (isInside(scope, place.path)) place.warn(message)
   }
 }

@@ -1,10 +1,10 @@
 import type { LoadContext } from '../../feature/context.ts'
 import { definePolicy } from '../../feature/define.ts'
-import { mediaTypeOf } from '../../http/headers.ts'
+import { addVary, mediaTypeOf } from '../../http/headers.ts'
 import { heaviest, weightsOf } from '../../http/preferences.ts'
 import type { Reply } from '../../http/reply.ts'
-import { toText } from '../../http/text.ts'
 import type { BodyTemplate } from '../../language/body-template.ts'
+import { fileText } from '../../language/file-text.ts'
 import type { StatusTest } from '../../language/http-terms.ts'
 import { contentTypeOf, HTML, patternsFor } from '../../language/media-types.ts'
 import { described } from '../../language/schema.ts'
@@ -29,7 +29,7 @@ function templateOf({ body, file }: PageOptions, context: LoadContext): BodyTemp
   if (file === undefined) return body ?? context.parse(pageTemplate, PLAIN_PAGE)?.output
   if (body) context.refuse('this page already has a `body`. Keep one of the two.')
   const bytes = context.readFile(file)
-  return bytes && context.parse(pageTemplate, toText(bytes))?.output
+  return bytes && context.parse(pageTemplate, fileText(bytes))?.output
 }
 
 function defaultType(file: string | undefined, template: BodyTemplate): string {
@@ -71,7 +71,7 @@ export const errorPage = definePolicy({
       const fitting = pages.filter(({ covers }) => covers(reply.status))
       const page = preferred(fitting, exchange.headers.get('accept'))
       if (!page) return reply
-      if (fitting.some(({ type }) => type !== page.type)) reply.headers.append('vary', 'Accept')
+      if (fitting.some(({ type }) => type !== page.type)) addVary(reply.headers, 'Accept')
       reply.status = page.status ?? reply.status
       reply.headers.set('content-type', page.type)
       reply.body?.cancel()

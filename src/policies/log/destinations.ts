@@ -18,7 +18,7 @@ import {
   text,
 } from '../../language/schema.ts'
 import { size } from '../../language/units.ts'
-import { LogQueue, logQueues } from '../../observe/log-queue.ts'
+import { LogQueue, logQueueKey, logQueues } from '../../observe/log-queue.ts'
 
 const file = shorthand(
   v.string(),
@@ -94,7 +94,7 @@ const filesInUse = perLoad(() => new Map<string, string>())
 
 export function queueFor(to: LogDestination, context: LoadContext): LogQueue {
   const { host, platform, load } = context
-  const key = JSON.stringify([to, load.directory])
+  const key = logQueueKey(to, load.directory)
   if (to !== 'stdout' && !platform.logSink) context.unsupported('log to a file or to syslog')
   if (to !== 'stdout' && 'file' in to) {
     if ((filesInUse(load).get(to.file.path) ?? key) !== key) {

@@ -1,5 +1,6 @@
 import { definePolicy } from '../../feature/define.ts'
 import type { Exchange, Handler } from '../../http/exchange.ts'
+import type { Reply } from '../../http/reply.ts'
 import { ensureTrace } from '../../observe/trace-context.ts'
 import { Logger } from './logger.ts'
 import { logSchema, SILENT } from './schema.ts'
@@ -32,32 +33,40 @@ export const log = definePolicy({
     if (options === SILENT) return isTopLevel ? next : silencing(next)
     const logger = new Logger(options, context)
     const { idHeader } = logger
-    const { platform } = context
-    const now = (): number => platform.now()
+    const isDueAtRequest = options.at === 'request'
 
-    return async (exchange) => {
-      const { connection, root } = exchange
+    async function writeWhenDue(
+      visit: Visit,
+      answered: Promise<Reply>,
+      wasSilenced: boolean,
+    ): Promise<void> {
+      try {
+        if (isDueAtRequest) await Promise.race([visit.uploaded, answered])
+        // This is first in line for `answered`, so the reply is tapped before the caller has it.
+        else await visit.follow(await answered)
+        if (wasSilenced || !silenced.has(visit.exchange.root)) await logger.write(visit)
+      } finally {
+        visit.release()
+      }
+    }
+
+    return (exchange) => {
       const id = idHeader && identify(exchange, idHeader)
       if (options.trace_context) ensureTrace(exchange.headers)
       if (logger.wantsTargets) exchange.calls ??= []
-      const visit = new Visit(exchange, logger.keep, now)
+      const visit = new Visit(exchange, logger.keep, context.host)
       // A `log: false` outside this log does not concern it.
-      const wasSilenced = silenced.has(root)
-      const write = (): Promise<void> | undefined =>
-        wasSilenced || !silenced.has(root) ? logger.write(visit) : undefined
-
-      const answered = next(exchange).then(async (reply) => {
-        if (visit.uploaded) await visit.readUnwantedUpload()
-        if (idHeader && id) reply.headers.set(idHeader, id)
-        return reply
-      })
-      // This is first in line for `answered`, so the reply is tapped before the caller has it.
-      const isDue =
-        options.at === 'request'
-          ? Promise.race([visit.uploaded, answered])
-          : answered.then((reply) => visit.follow(reply))
+      const wasSilenced = silenced.has(exchange.root)
+      let answered = next(exchange)
+      if (visit.uploaded || id) {
+        answered = answered.then(async (reply) => {
+          await visit.readUnwantedUpload()
+          if (idHeader && id) reply.headers.set(idHeader, id)
+          return reply
+        })
+      }
       // Held from the start, or a Worker would drop the line of a client that leaves early.
-      connection.waitUntil(isDue.then(write))
+      exchange.connection.waitUntil(writeWhenDue(visit, answered, wasSilenced))
       return answered
     }
   },

@@ -30,6 +30,14 @@ async function outcomesOf(calls: readonly TargetCall[]): Promise<TargetOutcome[]
   }))
 }
 
+/** Formatting a date is slow, and under load many requests arrive in one millisecond. */
+let latest = { ms: Number.NaN, text: '' }
+
+function isoTime(ms: number): string {
+  if (ms !== latest.ms) latest = { ms, text: new Date(ms).toISOString() }
+  return latest.text
+}
+
 export interface RecordOptions {
   readonly redactor: Redactor
   readonly maxBody: number
@@ -44,7 +52,7 @@ export async function recordOf(
 ): Promise<LogRecord> {
   const { request, requestBody, reply, replyBody, error } = visit
   const record: LogRecord = {
-    time: new Date(visit.startedAt).toISOString(),
+    time: isoTime(visit.startedAt),
     id: idHeader && (request.headers.get(idHeader) ?? undefined),
     trace_id: logsTrace ? traceIdOf(request.headers) : undefined,
     ip: request.clientIp,

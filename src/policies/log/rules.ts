@@ -1,6 +1,5 @@
 // Chooses a request's rule once it is over, from copies, so that no rule can delay or refuse it.
 import type { LoadContext } from '../../feature/context.ts'
-import { bytesBody } from '../../http/body.ts'
 import { GatewayError } from '../../http/errors.ts'
 import { canonicalPath } from '../../http/path.ts'
 import { isMap } from '../../language/schema.ts'
@@ -13,6 +12,7 @@ import {
   readsReplyBody,
 } from './reply-match.ts'
 import type { Capture, RuleOptions } from './schema.ts'
+import { inspectable } from './tap.ts'
 import type { Visit } from './visit.ts'
 
 export interface Rule {
@@ -56,7 +56,7 @@ function replyFacts({ request, reply, replyBody, ms, error }: Visit): ReplyFacts
   if (!reply) return null
   const exchange = request.fork()
   exchange.headers = reply.headers
-  exchange.body = replyBody && bytesBody(replyBody.kept)
+  exchange.body = replyBody && inspectable(replyBody)
   return {
     status: reply.status,
     ms,

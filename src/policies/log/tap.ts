@@ -1,11 +1,15 @@
-import { type Body, concat } from '../../http/body.ts'
+import { type Host, perHost } from '../../feature/load.ts'
+import { type Body, bytesBody, concat } from '../../http/body.ts'
+import { GatewayError } from '../../http/errors.ts'
+import { MemoryBudget, Reservation } from '../../http/memory-budget.ts'
+import { unlessLate } from '../../http/tasks.ts'
 import type { Seen } from '../../observe/body-text.ts'
+import { notify } from '../../observe/notices.ts'
 
-export const seenInMemory = (bytes: Uint8Array): Seen => ({
-  kept: bytes,
-  size: bytes.length,
-  isWhole: true,
-})
+/** For all of a gateway's logs together. A Worker has 128 MB. */
+const budgetOf = perHost(() => new MemoryBudget(32 * 1024 * 1024))
+
+const NO_ROOM = 'the bodies kept for logs have reached their limit, so some are logged in part'
 
 export type Ending = 'complete' | 'cancelled' | { failure: unknown }
 
@@ -20,17 +24,23 @@ export class Tap implements Body, Seen {
   readonly ended: Promise<Ending>
   size = 0
   isWhole = false
+  /** Whether it kept less than it was asked to, for want of memory. */
+  isStarved = false
 
   readonly #source: Body
-  readonly #limit: number
+  readonly #host: Host
+  readonly #memory: Reservation
+  #limit: number
   readonly #kept: Uint8Array[] = []
   /** Reads made for the log's sake, which a reader that comes after all is given first. */
   readonly #ahead: Promise<Uint8Array | null>[] = []
   #hasReader = false
   #end: (ending: Ending) => void = () => {}
 
-  constructor(source: Body, limit: number) {
+  constructor(source: Body, limit: number, host: Host) {
     this.#source = source
+    this.#host = host
+    this.#memory = new Reservation(budgetOf(host), limit)
     this.#limit = limit
     this.length = source.length
     this.ended = new Promise((resolve) => {
@@ -42,11 +52,29 @@ export class Tap implements Body, Seen {
     return concat(this.#kept)
   }
 
+  #keep(chunk: Uint8Array): void {
+    const wanted = Math.min(chunk.length, this.#limit - this.size)
+    if (wanted <= 0) return
+    // A copy, since a view would hold on to all of a socket's buffer, uncounted.
+    if (this.#memory.grow(wanted)) this.#kept.push(new Uint8Array(chunk.subarray(0, wanted)))
+    else {
+      this.#limit = 0
+      this.isStarved = true
+      notify(this.#host, 'warning', NO_ROOM)
+    }
+  }
+
+  /** The body may go on passing, and nothing more of it is kept. */
+  release(): void {
+    this.#limit = 0
+    this.#kept.length = 0
+    this.#memory.release()
+  }
+
   async #pull(): Promise<Uint8Array | null> {
     try {
       const chunk = await this.#source.read()
-      const room = this.#limit - this.size
-      if (chunk && room > 0) this.#kept.push(chunk.subarray(0, room))
+      if (chunk) this.#keep(chunk)
       this.size += chunk?.length ?? 0
       // A reader that knows the length may not come back for the end.
       this.isWhole = !chunk || this.size === this.length
@@ -71,15 +99,22 @@ export class Tap implements Body, Seen {
 
   /** If nothing is reading the body, reads as much as it keeps, for `ms` at most. */
   async readAhead(ms: number): Promise<void> {
-    let timer: ReturnType<typeof setTimeout> | undefined
-    const late = new Promise<null>((resolve) => {
-      timer = setTimeout(() => resolve(null), ms)
-    })
-    while (!this.#hasReader && !this.isWhole && this.size < this.#limit) {
-      const chunk = this.#pull()
-      this.#ahead.push(chunk)
-      if (!(await Promise.race([chunk.catch(() => null), late]))) break
+    let isLate = false
+    const read = async (): Promise<void> => {
+      while (!isLate && !this.#hasReader && !this.isWhole && this.size < this.#limit) {
+        const chunk = this.#pull()
+        this.#ahead.push(chunk)
+        if (!(await chunk.catch(() => null))) return
+      }
     }
-    clearTimeout(timer)
+    await unlessLate(ms, read(), null)
+    isLate = true
   }
+}
+
+/** What was seen of a body, for rules to inspect. They must not judge a starved one by its start. */
+export function inspectable(seen: Seen): Body {
+  if (!(seen instanceof Tap && seen.isStarved)) return bytesBody(seen.kept)
+  const read = (): Promise<never> => Promise.reject(new GatewayError(503, NO_ROOM))
+  return { length: null, bytes: null, read, cancel: () => {} }
 }

@@ -1,10 +1,10 @@
+import type { Host } from '../../feature/load.ts'
 import { Abort } from '../../http/abort.ts'
-import { bytesBody } from '../../http/body.ts'
 import { ClientGone, type GatewayError, toGatewayError } from '../../http/errors.ts'
 import type { Exchange } from '../../http/exchange.ts'
 import { forbidsBody, type Reply } from '../../http/reply.ts'
-import type { Seen } from '../../observe/body-text.ts'
-import { seenInMemory, Tap } from './tap.ts'
+import { type Seen, seenInMemory } from '../../observe/body-text.ts'
+import { inspectable, Tap } from './tap.ts'
 
 /** How many bytes of each body to keep. */
 export interface Keep {
@@ -32,14 +32,14 @@ export class Visit {
   constructor(
     readonly exchange: Exchange,
     readonly keep: Keep,
-    readonly now: () => number,
+    readonly host: Host,
   ) {
-    this.startedAt = now()
+    this.startedAt = host.platform.now()
     this.request = exchange.fork(new Abort())
     const { body } = exchange
     if (!body || keep.request === 0) return
     if (body.bytes) this.requestBody = seenInMemory(body.bytes)
-    else exchange.body = this.requestBody = this.#upload = new Tap(body, keep.request)
+    else exchange.body = this.requestBody = this.#upload = new Tap(body, keep.request, host)
   }
 
   /** Null if there is no upload to wait for. */
@@ -60,17 +60,17 @@ export class Visit {
     this.error = hasLeft ? new ClientGone() : reply.error
     const status = this.error && hasLeft ? this.error.status : reply.status
     this.reply = { status, headers: reply.headers.clone(), body: null }
-    this.ms = this.headersMs = this.now() - this.startedAt
+    this.ms = this.headersMs = this.#elapsed()
     if (!body || hasLeft || forbidsBody(this.request.method, status)) return
     if (body.bytes) {
       this.replyBody = seenInMemory(body.bytes)
       return
     }
-    const tap = new Tap(body, this.keep.response)
+    const tap = new Tap(body, this.keep.response, this.host)
     reply.body = this.replyBody = tap
     abort.on(() => tap.cancel())
     const ending = body.length === 0 ? 'complete' : await tap.ended
-    this.ms = this.now() - this.startedAt
+    this.ms = this.#elapsed()
     if (ending === 'cancelled') this.error = new ClientGone()
     else if (ending !== 'complete') this.error = toGatewayError(ending.failure)
   }
@@ -80,6 +80,15 @@ export class Visit {
     const { request, exchange, requestBody } = this
     request.route = exchange.route
     request.params = exchange.params
-    request.body = requestBody && bytesBody(requestBody.kept)
+    request.body = requestBody && inspectable(requestBody)
+  }
+
+  release(): void {
+    this.#upload?.release()
+    if (this.replyBody instanceof Tap) this.replyBody.release()
+  }
+
+  #elapsed(): number {
+    return this.host.platform.now() - this.startedAt
   }
 }

@@ -1,5 +1,6 @@
 import { type Host, perHost } from '../../feature/load.ts'
 import type { Body } from '../../http/body.ts'
+import { MemoryBudget, Reservation } from '../../http/memory-budget.ts'
 import { Recording } from '../../http/recording.ts'
 
 /** Why a body was not kept. */
@@ -8,16 +9,15 @@ export type Loss = 'body_size' | 'memory' | 'incomplete'
 /** For all of a gateway's mirrors together, unless one `max_body` is larger. A Worker has 128 MB. */
 const MAX_HELD_BYTES = 48 * 1024 * 1024
 
-const held = perHost(() => ({ bytes: 0 }))
+const budgetOf = perHost(() => new MemoryBudget(MAX_HELD_BYTES))
 
 /** A body as kept for mirrors or for comparing, while the original streams on unhindered. */
 export class BodyCopy {
   /** The whole body, null if there is none, or the reason that it could not be kept. */
   readonly result: Promise<Uint8Array | null | Loss>
-  readonly #memory: { bytes: number }
+  readonly #memory: Reservation
   readonly #limit: number
   #recording: Recording | null = null
-  #reserved = 0
   #refusal: Loss = 'incomplete'
   #isReleased = false
 
@@ -27,7 +27,7 @@ export class BodyCopy {
     host: Host,
     { mayStall = false } = {},
   ) {
-    this.#memory = held(host)
+    this.#memory = new Reservation(budgetOf(host), limit)
     this.#limit = limit
     const { body } = message
     if (!body) this.result = Promise.resolve(null)
@@ -43,14 +43,9 @@ export class BodyCopy {
 
   #admit(added: number): boolean {
     if (this.#isReleased) return false
-    if (this.#reserved + added > this.#limit) this.#refusal = 'body_size'
-    else if (this.#memory.bytes + added > Math.max(MAX_HELD_BYTES, this.#limit))
-      this.#refusal = 'memory'
-    else {
-      this.#reserved += added
-      this.#memory.bytes += added
-      return true
-    }
+    const fits = this.#memory.held + added <= this.#limit
+    if (fits && this.#memory.grow(added)) return true
+    this.#refusal = fits ? 'memory' : 'body_size'
     return false
   }
 
@@ -62,7 +57,6 @@ export class BodyCopy {
   /** A copy that is still being made is given up. */
   release(): void {
     this.#isReleased = true
-    this.#memory.bytes -= this.#reserved
-    this.#reserved = 0
+    this.#memory.release()
   }
 }

@@ -1,9 +1,9 @@
 import * as v from 'valibot'
 import type { LoadContext } from '../../../feature/context.ts'
+import { joined } from '../../../http/tasks.ts'
 import { toText } from '../../../http/text.ts'
 import { described, fields, filledText, shorthand } from '../../../language/schema.ts'
 import { type Check, machineFor, refused, timestamp } from '../check.ts'
-import { joined } from '../joined.ts'
 import { scrubAll } from '../secrets.ts'
 
 const CONTENT_BYTES = 100
@@ -34,7 +34,7 @@ export function fileCheck(
       since_modif: context.platform.now() - modifiedMs,
       size_change,
       modif_change: change('modified', modifiedMs, modifiedMs),
-      content: scrub(toText(file.head)),
+      content: scrub(toText(file.head), file.size > CONTENT_BYTES),
     }
     return { code: 200, body }
   }

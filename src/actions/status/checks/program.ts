@@ -15,7 +15,7 @@ import {
 import { isCredentialName } from '../../../observe/credentials.ts'
 import { cappedText } from '../capped-text.ts'
 import { type Check, machineFor, refused } from '../check.ts'
-import { keepSecret, scrubAll, secretsInUrl } from '../secrets.ts'
+import { keepSecret, type Scrub, scrubAll, secretsInUrl } from '../secrets.ts'
 
 const MAX_OUTPUT_BYTES = 64 * 1024
 
@@ -28,33 +28,43 @@ export const programOptions = shorthand(
   }),
 )
 
+/** curl's way to give `USER:PASSWORD`. */
+const LOGIN_FLAGS = ['u', 'user', 'proxy-user']
+
+function secretsOf(name: string, value: string): string[] {
+  if (isCredentialName(name)) return [value]
+  return LOGIN_FLAGS.includes(name) ? [value.replace(/^[^:]*:?/, '')] : secretsInUrl(value)
+}
+
 /** As in `--token=X`, `--password X`, `Authorization: Bearer X` and URLs. */
 function secretsIn(args: readonly string[]): string[] {
   return args.flatMap((arg, index) => {
     const [, flag = ''] = /^-+([\w-]+)$/.exec(args[index - 1] ?? '') ?? []
-    const [, name = '', value = ''] = /^([\w-]+)(?:=|: (?:\w+ )?)(.*)$/s.exec(arg) ?? []
-    if (isCredentialName(flag) && !arg.startsWith('-')) return [arg]
-    return isCredentialName(name) ? [value] : secretsInUrl(arg)
+    const [, name = '', value = ''] = /^-*([\w-]+)(?:=|: (?:\w+ )?)(.*)$/s.exec(arg) ?? []
+    return [...secretsOf(arg.startsWith('-') ? '' : flag, arg), ...secretsOf(name, value)]
   })
 }
 
-async function outputOf(pipe: Body): Promise<string> {
-  const kept = await cappedText(pipe, MAX_OUTPUT_BYTES)
+async function outputOf(pipe: Body, scrub: Scrub): Promise<string> {
+  const { text, isCut } = await cappedText(pipe, MAX_OUTPUT_BYTES)
   while (await pipe.read()) {
     // A program whose pipe is full would never end.
   }
-  return kept
+  return scrub(text, isCut)
 }
 
 type Outcome = Record<'stdout' | 'stderr' | 'status', string>
 
-async function outcomeOf(program: RunningProgram, abort: Abort): Promise<Outcome> {
+async function outcomeOf(program: RunningProgram, abort: Abort, scrub: Scrub): Promise<Outcome> {
   abort.on(() => {
     program.kill()
     program.stdout.cancel()
     program.stderr.cancel()
   })
-  const [stdout, stderr] = await Promise.all([outputOf(program.stdout), outputOf(program.stderr)])
+  const [stdout, stderr] = await Promise.all([
+    outputOf(program.stdout, scrub),
+    outputOf(program.stderr, scrub),
+  ])
   const { code, signal } = await program.ended
   const failure = signal ? `signal: ${signal}` : `exit status ${code}`
   return { stdout, stderr, status: code === 0 ? 'ok' : failure }
@@ -75,12 +85,8 @@ export function programCheck(
   keepSecret(context, secretsIn(args))
   const scrub = scrubAll(context)
   return async ({ abort }) => {
-    const { stdout, stderr, status } = await start().then(
-      (run) => outcomeOf(run, abort),
-      notStarted,
-    )
+    const outcome = await start().then((run) => outcomeOf(run, abort, scrub), notStarted)
     const command = scrub([path, ...args].join(' '))
-    const body = { command, stdout: scrub(stdout), stderr: scrub(stderr), status }
-    return { code: status === 'ok' ? 200 : 500, body }
+    return { code: outcome.status === 'ok' ? 200 : 500, body: { command, ...outcome } }
   }
 }

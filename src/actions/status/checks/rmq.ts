@@ -41,19 +41,29 @@ function figureAt(queue: unknown, path: string): number {
   return typeof found === 'number' ? found : 0
 }
 
+function queueIn(text: string): Record<string, unknown> {
+  try {
+    const found: unknown = JSON.parse(text)
+    if (isMap(found)) return found
+  } catch {
+    // Its message would quote a piece of the reply.
+  }
+  throw new Error('The reply does not describe a queue.')
+}
+
 export function rmqCheck(options: v.InferOutput<typeof rmqOptions>, context: LoadContext): Check {
   const { user, password, vhost, queue } = options
+  const login = user ? toHeaderValue(`${user}:${password}`) : null
   const url = options.url.map((base) => ({
     ...base,
     path: `${base.path.replace(/\/$/, '')}/api/queues/${percentEncode(vhost)}/${percentEncode(queue)}`,
-    credentials: user ? toHeaderValue(`${user}:${password}`) : base.credentials,
+    credentials: base.credentials ?? login,
   }))
   const { read } = pageReader({ ...options, url }, context)
   return async (attempt) => {
     const page = await read(attempt)
     if (page.status !== 200) throw new Error(`RabbitMQ answered ${page.status}.`)
-    const found: unknown = JSON.parse(page.text)
-    if (!isMap(found)) throw new Error('The reply does not describe a queue.')
+    const found = queueIn(page.text)
     const { name = '', vhost = '', state = '' } = found
     const figures = Object.entries(FIGURES).map(([key, path]) => [key, figureAt(found, path)])
     const messages_delta = attempt.change('messages', figureAt(found, 'messages'))

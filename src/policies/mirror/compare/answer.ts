@@ -1,9 +1,11 @@
 // A reply as it is kept for comparing.
 import type { Host } from '../../../feature/load.ts'
 import { hold } from '../../../http/buffering.ts'
-import { type HeaderList, mediaTypeOf, tokensOf } from '../../../http/headers.ts'
+import { type HeaderList, mediaTypeOf } from '../../../http/headers.ts'
 import { forbidsBody, type Reply } from '../../../http/reply.ts'
+import { unlessLate } from '../../../http/tasks.ts'
 import { unpack } from '../../../http/unpack.ts'
+import { codingOf } from '../../../observe/body-text.ts'
 import type { Platform } from '../../../platform.ts'
 import { BodyCopy, type Loss } from '../body-copy.ts'
 import type { CompareOptions } from './schema.ts'
@@ -34,7 +36,8 @@ export class Answer {
       this.body = Promise.resolve('stream')
     } else {
       this.#copy = new BodyCopy(reply, options.max_body, host, { mayStall: true })
-      this.body = within(options.body_timeout, this.#copy)
+      const kept = this.#copy.result.then((result) => result ?? NOTHING)
+      this.body = unlessLate(options.body_timeout, kept, 'incomplete')
     }
   }
 
@@ -43,27 +46,12 @@ export class Answer {
   }
 }
 
-function within(ms: number, copy: BodyCopy): Promise<Uint8Array | Unreadable> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(() => resolve('incomplete'), ms)
-    void copy.result.then((kept) => {
-      clearTimeout(timer)
-      resolve(kept ?? NOTHING)
-    })
-  })
-}
-
-export const codingOf = ({ headers }: Answer): string =>
-  tokensOf(headers.get('content-encoding'))
-    .filter((coding) => coding !== 'identity')
-    .join()
-
 export async function contentOf(
   answer: Answer,
   limit: number,
   platform: Platform,
 ): Promise<Uint8Array | Unreadable> {
-  const [sent, coding] = [await answer.body, codingOf(answer)]
+  const [sent, coding] = [await answer.body, codingOf(answer.headers)]
   if (typeof sent === 'string' || sent.length === 0 || coding === '') return sent
   if (coding === 'br') return (await platform.unpackBrotli?.(sent, limit)) ?? 'encoding'
   const body = unpack(sent, coding, () => new Error('the packed body is damaged'))

@@ -1,8 +1,7 @@
 import type { Exchange } from '../../../http/exchange.ts'
 import { toBytes } from '../../../http/text.ts'
-import { bodyText } from '../../../observe/body-text.ts'
+import { bodyText, seenInMemory } from '../../../observe/body-text.ts'
 import type { Redactor } from '../../../observe/redactor.ts'
-import { seenInMemory } from '../../log/tap.ts'
 
 const MAX_BODY = 4096
 const MAX_LINE = 8192

@@ -1,7 +1,8 @@
 // Where two replies differ.
 import { fromHeaderValue } from '../../../http/text.ts'
+import { codingOf } from '../../../observe/body-text.ts'
 import type { Platform } from '../../../platform.ts'
-import { type Answer, codingOf, contentOf, type Unreadable } from './answer.ts'
+import { type Answer, contentOf, type Unreadable } from './answer.ts'
 import { parseExactly } from './exact-json.ts'
 import type { FieldPath } from './field-path.ts'
 import { diffJson, type JsonRules, MAX_DIFFERENCES } from './json-diff.ts'
@@ -91,7 +92,7 @@ function inBodies(left: Uint8Array, right: Uint8Array, rules: JsonRules): Findin
 async function areSentAlike(left: Answer, right: Answer): Promise<boolean> {
   const [a, b] = [await left.body, await right.body]
   if (typeof a === 'string' || typeof b === 'string') return false
-  return codingOf(left) === codingOf(right) && firstUnequal(a, b) === -1
+  return codingOf(left.headers) === codingOf(right.headers) && firstUnequal(a, b) === -1
 }
 
 export async function compareAnswers(

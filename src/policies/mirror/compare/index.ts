@@ -4,10 +4,11 @@ import { Abort } from '../../../http/abort.ts'
 import { discard } from '../../../http/buffering.ts'
 import { type GatewayError, toGatewayError } from '../../../http/errors.ts'
 import type { Exchange } from '../../../http/exchange.ts'
+import { sleep } from '../../../http/sleep.ts'
 import { addComparison, type Comparison, type Subject } from '../../../observe/compare/report.ts'
+import { shareComparisons } from '../../../observe/compare/shared.ts'
 import { comparedMirrors, comparisons } from '../../../observe/compare/store.ts'
 import { Redactor } from '../../../observe/redactor.ts'
-import { pause } from '../../../upstream/resilience/backoff.ts'
 import { createTarget, type Target } from '../../../upstream/target.ts'
 import { Answer } from './answer.ts'
 import { compareAnswers, type Difference, inText } from './differences.ts'
@@ -47,8 +48,9 @@ export class Comparer {
     this.#subject = { owner: name, route: name, mirror: target.name }
     this.#target = target
     this.#control = options.control && createTarget(options.control, context.at('control'))
-    this.#redactor = new Redactor(context.host, { redact: options.redact, reveal: [] })
+    this.#redactor = new Redactor(context.host, options)
     comparedMirrors(context.load).push(this.#subject)
+    shareComparisons(context)
   }
 
   async #ask(target: Target, request: Exchange): Promise<Answer | GatewayError> {
@@ -77,7 +79,7 @@ export class Comparer {
     try {
       await primary?.body
       // The client's last bytes are written first.
-      await pause(0, new Abort())
+      await sleep(0)
       if (route !== undefined) {
         await this.#record(route, request, await this.#judge(route, primary, mirror, control))
       }
