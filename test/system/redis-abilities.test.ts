@@ -1,5 +1,5 @@
 // The Redis implementations do the same exercises as every other.
-import { expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { RedisServers } from '../../adapters/node/redis/index.ts'
 import { Link } from '../../adapters/node/redis/link.ts'
 import { findPackages } from '../../adapters/node/redis/packages.ts'
@@ -8,6 +8,7 @@ import * as stores from '../fixtures/key-value-steps.ts'
 import * as counters from '../fixtures/rate-counter-steps.ts'
 import { runningRedis } from '../fixtures/redis-server.ts'
 import { sleep, until } from '../support/index.ts'
+import { outboxContract } from '../support/outbox-contract.ts'
 
 /** As one more gateway would see it. */
 function stateAt({ url }) {
@@ -58,4 +59,11 @@ test('the store keeps the contract, and swaps only what is unchanged', async () 
   const swaps = []
   for (const before of [one, null, null, two, one]) swaps.push(await store.swap('s', before, one))
   expect(swaps).toEqual([false, true, false, false, true])
+})
+
+describe('the outbox', () => {
+  outboxContract(async () => {
+    const redis = await runningRedis()
+    return () => stateAt(redis).outbox()
+  })
 })

@@ -2,11 +2,9 @@
 import { randomBytes } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { redisServer, runningRedis } from '../fixtures/redis-server.ts'
+import formatOne from '../fixtures/redis-v1.json' with { type: 'json' }
+import { admin, drained, exhausted, manage, QUICK } from '../support/deliveries.ts'
 import { deadUrl, ownGateway, until, upstream } from '../support/index.ts'
-
-const admin = { token: 'the-admin-token' }
-const headers = { authorization: `Bearer ${admin.token}` }
-const retry = { attempts: 1000, delay: '50ms', max_delay: '200ms' }
 
 const delivering = ({ url }, ...targets) => ({
   redis: url,
@@ -14,9 +12,6 @@ const delivering = ({ url }, ...targets) => ({
   routes: [{ name: 'hooks', deliver: { targets, dedupe: `\${request.query}` } }],
 })
 
-const deliveries = async (gw, path = '', method = 'GET') =>
-  JSON.parse((await gw.call(`/_splitway/deliveries${path}`, { headers, method })).text)
-const untilEmpty = (gw) => until(async () => (await deliveries(gw)).targets.length === 0)
 const send = (gw, id, body = id) => gw.call(`/?${id}`, { body })
 const untilAccepted = (gw, id) => until(async () => (await send(gw, id)).status === 202)
 
@@ -47,16 +42,16 @@ test('either gateway accepts, drops duplicates of, lists and redelivers the same
 
   const large = randomBytes(10 * 1000 * 1000)
   expect((await send(deno, 'large', large)).status).toBe(202)
-  await until(async () => (await deliveries(node, '?state=exhausted')).deliveries.length === 2)
+  await exhausted(node, 2)
   await until(() => good.seen.length === 2)
   expect(good.seen.filter(({ body }) => body.equals(large))).toHaveLength(1)
 
   bad.status = 200
-  expect(await deliveries(deno, '/redeliver', 'POST')).toMatchObject({ redelivered: 2 })
+  expect(await manage(deno, '/redeliver', 'POST')).toMatchObject({ redelivered: 2 })
   await until(() => bad.taken.size === 2)
-  const discarded = await deliveries(node, '?state=pending&target=dead', 'DELETE')
+  const discarded = await manage(node, '?state=pending&target=dead', 'DELETE')
   expect(discarded).toMatchObject({ discarded: 2 })
-  await untilEmpty(deno)
+  await drained(deno)
 })
 
 test('what a killed gateway was sending is sent by one that never had its route', async () => {
@@ -74,14 +69,14 @@ test('what a killed gateway was sending is sent by one that never had its route'
   slow.status = 200
   const deno = await ownGateway('deno', { redis: redis.url, admin }, { env })
   await until(() => slow.taken.size === ids.length, 'every event', 40_000)
-  await untilEmpty(deno)
+  await drained(deno)
   // Only the keys that detect duplicates are left.
   await until(async () => (await redis.ask('KEYS', '*:outbox:*')).length === ids.length)
 })
 
 test('503 while Redis is away or full, and nothing acknowledged is lost', async () => {
   const [redis, flaky] = [await redisServer(), await target(500)]
-  const config = delivering(redis, { to: flaky.url, retry })
+  const config = delivering(redis, { to: flaky.url, retry: QUICK })
   const gateways = await Promise.all(['node', 'deno'].map((each) => ownGateway(each, config)))
   const expectRefusals = async (id) => {
     for (const gw of gateways) expect((await send(gw, id)).status).toBe(503)
@@ -103,11 +98,29 @@ test('503 while Redis is away or full, and nothing acknowledged is lost', async 
   await untilAccepted(gateways[0], 'full')
 
   flaky.status = 200
-  await untilEmpty(gateways[0])
+  await drained(gateways[0])
   expect([...flaky.taken].sort()).toEqual(['first0', 'first1', 'full', 'second0', 'second1'])
 
   await redis.crash()
   for (const gw of gateways) gw.child.kill('SIGTERM')
   expect(await Promise.all(gateways.map((gw) => gw.exited))).toEqual([0, 0])
   for (const gw of gateways) expect(gw.stderr).not.toContain(`:${redis.port}`)
+})
+
+// Never regenerate the fixture: every later release must deliver what this format holds.
+test('what format 1 stored is delivered', async () => {
+  const [redis, good] = [await runningRedis(), await target(200)]
+  for (const [command, ...args] of formatOne) {
+    await redis.ask(command, ...args.map((each) => Buffer.from(each, 'latin1')))
+  }
+  const config = delivering(redis, { name: 'new', to: await deadUrl() })
+  const gw = await ownGateway('node', config, { env: { TARGET: good.url } })
+  expect(JSON.parse((await send(gw, 'old')).text).duplicate).toBe(true)
+  expect(await exhausted(gw, 1)).toMatchObject([
+    { target: 'exhausted', history: [{ status: 500 }] },
+  ])
+  await manage(gw, '/redeliver', 'POST')
+  await drained(gw)
+  const seen = good.seen.map(({ url, body }) => `${url.split(/[/?]/)[1]} ${body.toString('hex')}`)
+  expect(seen.sort()).toEqual(['exhausted 00ff01', 'later 00ff01'])
 })
