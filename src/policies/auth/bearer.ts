@@ -22,12 +22,30 @@ const entry = shorthand(
 
 export const bearerOptions = listOf(entry)
 
-export function bearer(entries: v.InferOutput<typeof bearerOptions>): Scheme {
+type Entry = v.InferOutput<typeof entry>
+
+/** Only tokens with the same hash are compared. Its seed is secret, so the time taken tells nothing. */
+function finderOf(entries: readonly Entry[]): (given: string) => Entry | undefined {
+  const seed = Math.random() * 2 ** 32
+  const hashOf = (text: string): number => {
+    let hash = seed | 0
+    for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193)
+    return hash
+  }
+  const byHash = new Map<number, Entry[]>()
+  for (const each of entries) {
+    const hash = hashOf(each.token)
+    byHash.set(hash, [...(byHash.get(hash) ?? []), each])
+  }
+  return (given) => byHash.get(hashOf(given))?.find(({ token }) => isSameSecret(given, token))
+}
+
+export function bearer(entries: readonly Entry[]): Scheme {
+  const find = finderOf(entries)
   return async (exchange) => {
     const credential = credentialOf(exchange, 'bearer')
     if (credential === null) return null
-    const given = fromHeaderValue(credential)
-    const found = entries.find(({ token }) => isSameSecret(given, token))
+    const found = find(fromHeaderValue(credential))
     return found ? { owner: `bearer ${found.token}`, user: found.user } : null
   }
 }
