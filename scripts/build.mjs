@@ -4,6 +4,7 @@ import { chmodSync, rmSync, writeFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
+import { bundledLicenses } from './bundled-licenses.mjs'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 rmSync('dist', { recursive: true, force: true })
@@ -14,6 +15,7 @@ const common = {
   format: 'esm',
   target: 'es2023',
   outdir: 'dist',
+  metafile: true,
   logLevel: 'warning',
 }
 
@@ -27,7 +29,7 @@ const quickAssert = {
   },
 }
 
-await Promise.all([
+const results = await Promise.all([
   // Chunks sit beside the entries, which find their neighbours by `import.meta.url`.
   build({
     ...common,
@@ -70,6 +72,7 @@ await Promise.all([
   }),
 ])
 chmodSync('dist/cli.js', 0o755)
+writeFileSync('dist/LICENSES.txt', bundledLicenses(results))
 
 const { configJsonSchema } = await import('../dist/json-schema.js')
 writeFileSync('dist/schema.json', JSON.stringify(configJsonSchema()))
