@@ -45,6 +45,8 @@ new_sqlite_classes = ["${className}"]
 const WRANGLER = `name = "splitway"
 main = "worker.ts"
 minify = true
+keep_names = false
+upload_source_maps = true
 compatibility_date = "${COMPATIBILITY.compatibilityDate}"
 compatibility_flags = ${JSON.stringify(COMPATIBILITY.compatibilityFlags)}
 
