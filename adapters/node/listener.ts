@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
-import type { Socket } from 'node:net'
+import type { Server, Socket } from 'node:net'
 import type { Listener } from '../../src/feature/listen.ts'
 import { Client, type Entrance, type Served } from './client.ts'
 import { serveRequest, serveUpgrade } from './http1.ts'
@@ -21,12 +21,22 @@ const SERVER_OPTIONS = {
   requestTimeout: 0,
 }
 
-const BACKLOG = 4096
+export const BACKLOG = 4096
 
 /** Browsers open connections ahead of need. At the close, those have this long to ask something. */
 const UNUSED_MS = 1000
 
-class HttpListener implements Bound, Entrance {
+export function portOf(server: Server): number {
+  const bound = server.address()
+  return typeof bound === 'object' && bound ? bound.port : 0
+}
+
+/** Serves connections that another process has accepted. */
+export interface Adopter extends Omit<Bound, 'port'> {
+  adopt(socket: Socket): void
+}
+
+class HttpListener implements Bound, Adopter, Entrance {
   readonly server = createServer(SERVER_OPTIONS)
   /** Node's own. It is called by hand, so that a reload can put TLS before it on the same port. */
   readonly #parsers = this.server.listeners('connection')
@@ -55,8 +65,7 @@ class HttpListener implements Bound, Entrance {
   }
 
   get port(): number {
-    const bound = this.server.address()
-    return typeof bound === 'object' && bound ? bound.port : 0
+    return portOf(this.server)
   }
 
   get listener(): Listener {
@@ -85,6 +94,12 @@ class HttpListener implements Bound, Entrance {
     this.#dismissClients()
   }
 
+  adopt(socket: Socket): void {
+    // As the server would have made it.
+    socket.allowHalfOpen = true
+    this.#accept(socket.setNoDelay())
+  }
+
   #accept(socket: Socket): void {
     this.#sockets.add(socket)
     socket.once('close', () => this.#sockets.delete(socket))
@@ -110,7 +125,12 @@ class HttpListener implements Bound, Entrance {
 
   async close(deadline: AbortSignal): Promise<void> {
     this.#isDraining = true
-    const closed = once(this.server.close(), 'close')
+    // The server waits only for the connections that it accepted itself.
+    const adopted = this.server.listening ? [] : [...this.#sockets]
+    const closed = Promise.all([
+      once(this.server.close(), 'close'),
+      ...adopted.map((socket) => new Promise((resolve) => socket.once('close', resolve))),
+    ])
     for (const client of this.#clients.values()) client.end()
     const unusedDeadline = AbortSignal.timeout(UNUSED_MS)
     // A connection that was busy at the close is not closed by Node when it falls idle.
@@ -140,4 +160,12 @@ export async function bindHttp(listener: Listener, served: Served): Promise<Boun
   // Running out of file descriptors fails one accept, and must not end the process.
   bound.server.on('error', (thrown) => served.background.onFailure(thrown))
   return bound
+}
+
+export function adoptHttp(listener: Listener, served: Served): Adopter {
+  const adopter = new HttpListener(listener, served)
+  adopter.listener = listener
+  // At this, Node starts to keep track of idle connections and late headers.
+  adopter.server.emit('listening')
+  return adopter
 }

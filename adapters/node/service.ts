@@ -30,6 +30,8 @@ export interface Engine {
   prepare(document: ConfigDocument): LoadedConfig
   activate(config: LoadedConfig): void | Promise<void>
   bind(listener: Listener): Promise<Bound>
+  /** Comes last, once the sockets are those of the new config. Never rejects. */
+  publish?(config: LoadedConfig): Promise<void>
   /** Gives it what to call when the management API is asked to reload. */
   reloadWith?(reloader: () => Promise<void>): void
   /** For its metrics: it never sees a config that does not parse or cannot be bound. */
@@ -45,7 +47,7 @@ export interface BindOverrides {
 }
 
 /** Under the 30 s that most supervisors allow between SIGTERM and SIGKILL. */
-const DRAIN_MS = 25_000
+export const DRAIN_MS = 25_000
 
 export class Service {
   #bound = new Map<string, Bound>()
@@ -126,6 +128,7 @@ export class Service {
     streams.commit()
     this.#retire(this.#bound, next)
     this.#bound = next
+    await this.engine.publish?.(config)
     const announcement = `listening on ${this.urls.join(', ') || 'nothing'}`
     if (announcement !== this.#announced) report('info', announcement)
     this.#announced = announcement

@@ -8,7 +8,7 @@ import { notify } from '../observe/notices.ts'
 import type { Managed } from './endpoint.ts'
 import { endpoints } from './endpoints/index.ts'
 
-const MAX_REQUEST_BODY = 1024 * 1024
+export const MAX_REQUEST_BODY = 1024 * 1024
 
 /** `new Request` throws on these. */
 const UNSENDABLE = ['CONNECT', 'TRACE', 'TRACK']

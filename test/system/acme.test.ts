@@ -103,6 +103,24 @@ contract(
 )
 
 contract(
+  'several processes order a certificate once, and all of them serve it',
+  async ({ serve }) => {
+    const { acme, root, httpPort } = await pebble()
+    const listen = [{ tls: { acme } }, { address: httpPort }]
+    const gateway = await serve({ listen, routes: [site('a.test')] }, { flags: ['--processes=3'] })
+    await until(() => gateway.stderr.includes('got a certificate'))
+    const serials = new Set()
+    for (let turn = 0; turn < 6; turn++) {
+      const served = await certificateAt(gateway.port, { ca: root, servername: 'a.test' })
+      serials.add(served.serialNumber)
+    }
+    expect(serials.size).toBe(1)
+    expect(gateway.stderr.match(/certificate/g)).toHaveLength(1)
+  },
+  ['node'],
+)
+
+contract(
   'a failed challenge is reported, and the gateway serves on',
   async ({ serve }) => {
     const { acme } = await pebble()

@@ -1,5 +1,6 @@
 import { parseListenAddress } from '../../../src/feature/listen.ts'
 import { messageOf } from '../../../src/http/errors.ts'
+import { takeBirth } from '../../node/cluster/birth.ts'
 import { run } from '../../node/run.ts'
 import { nodeEngine } from '../../node/serve.ts'
 import { type Arguments, type Command, UsageError } from '../command.ts'
@@ -31,6 +32,34 @@ function listenOf(args: Arguments): string | undefined {
   }
 }
 
+const MAX_PROCESSES = 256
+
+function processesOf(args: Arguments, runtime: NamedRuntime): number {
+  const written = args.get('processes')
+  if (written === undefined) return 1
+  if (runtime !== 'node') {
+    throw new UsageError(`--processes works only on Node. Remove it, or --runtime ${runtime}.`)
+  }
+  if (/^[1-9]\d*$/.test(written) && Number(written) <= MAX_PROCESSES) return Number(written)
+  throw new UsageError(`--processes takes a whole number from 1 to ${MAX_PROCESSES}.`)
+}
+
+async function serveInProcesses(
+  processes: number,
+  config: ConfigSpec,
+  listen: string | undefined,
+): Promise<number> {
+  const birth = takeBirth()
+  if (birth) {
+    const { work } = await import('../../node/cluster/worker.ts')
+    work(birth)
+    return 0
+  }
+  const { Primary } = await import('../../node/cluster/primary.ts')
+  await run(new Primary(processes), await sourceFor(config), { listen })
+  return 0
+}
+
 export async function serveOn(
   runtime: NamedRuntime,
   config: ConfigSpec,
@@ -50,7 +79,7 @@ export async function serveOn(
 }
 
 export const serve: Command = {
-  usage: '[-c FILE | --to URL] [--runtime NAME] [--listen HOST:PORT]',
+  usage: '[-c FILE | --to URL] [--runtime NAME] [--listen HOST:PORT] [--processes N]',
   about: `Runs the gateway. It reloads when the file changes and on SIGHUP; a bad edit keeps the running
 config. SIGTERM lets open requests and mirrors finish. It listens on loopback unless told otherwise,
 and SPLITWAY_HOST replaces the host of every listener.`,
@@ -64,6 +93,7 @@ and SPLITWAY_HOST replaces the host of every listener.`,
       value: 'HOST:PORT',
       help: "The first listener's address (default: 127.0.0.1:8080)",
     },
+    processes: { value: 'N', help: 'On Node: serve HTTP from this many processes (default: 1)' },
     kv: {
       value: 'DATABASE',
       help: 'On Deno: follow the config in this Deno KV path or URL; -c is the fallback',
@@ -75,9 +105,12 @@ and SPLITWAY_HOST replaces the host of every listener.`,
   ],
   async run(args) {
     const [runtime, listen, kv] = [runtimeOf(args), listenOf(args), args.get('kv')]
-    if (kv === undefined) return serveOn(runtime, configOf(args), { listen })
-    if (runtime !== 'deno')
+    const processes = processesOf(args, runtime)
+    if (kv !== undefined && runtime !== 'deno') {
       throw new UsageError('--kv names a Deno KV database. Add --runtime deno.')
+    }
+    if (processes > 1) return serveInProcesses(processes, configOf(args), listen)
+    if (kv === undefined) return serveOn(runtime, configOf(args), { listen })
     const config = args.has('config') || args.has('to') ? configOf(args) : undefined
     return (await import('../deno-runner.ts')).runUnderDeno({
       command: 'serve',

@@ -6,6 +6,7 @@ import type { Acme } from '../../../src/feature/tls/acme.ts'
 import { isDomainName } from '../../../src/feature/tls/schema.ts'
 import { notify } from '../../../src/observe/notices.ts'
 import { asLoaded, wildcardFor } from '../tls/credentials.ts'
+import { acmeFollower } from './news.ts'
 import { orderCertificate } from './order.ts'
 import { Renewal } from './renewal.ts'
 
@@ -59,7 +60,9 @@ export async function followAcme(config: LoadedConfig): Promise<void> {
     }
     renewal.stop()
     renewals.delete(key)
-    if (!acme) renewal.acme.issued.delete(renewal.name)
+    if (acme) continue
+    renewal.acme.issued.delete(renewal.name)
+    await acmeFollower(host).tell({ directory: renewal.acme.directory, name: renewal.name })
   }
   for (const [key, { name, acme }] of wanted) {
     if (renewals.has(key)) continue

@@ -5,6 +5,7 @@ import { buffer } from '../../../src/http/buffering.ts'
 import { type Handler, splitUrl } from '../../../src/http/exchange.ts'
 import { toText } from '../../../src/http/text.ts'
 import { ownRequest } from '../../../src/upstream/own-request.ts'
+import { acmeFollower } from './news.ts'
 import { accountKey } from './stored.ts'
 
 const CALL_MS = 30_000
@@ -73,8 +74,14 @@ async function order(name: string, acme: Acme, host: Host, abort: Abort): Promis
     challengePriority: ['http-01'],
     // A gateway often cannot reach its own public name, though the authority can.
     skipChallengeVerification: true,
-    challengeCreateFn: async (_, { token }, answer) => answers.set(token, answer),
-    challengeRemoveFn: async (_, { token }) => answers.delete(token),
+    challengeCreateFn(_, { token }, answer) {
+      answers.set(token, answer)
+      return acmeFollower(host).tell({ token, answer })
+    },
+    challengeRemoveFn(_, { token }) {
+      answers.delete(token)
+      return acmeFollower(host).tell({ token })
+    },
   })
   return { cert, key }
 }

@@ -5,6 +5,7 @@ import { Abort } from '../../../src/http/abort.ts'
 import { codeOf, messageOf, UpstreamError } from '../../../src/http/errors.ts'
 import { type Backoff, delayAfter } from '../../../src/upstream/resilience/backoff.ts'
 import { checkPem } from '../tls/pem.ts'
+import { acmeFollower } from './news.ts'
 import type { orderCertificate } from './order.ts'
 import { readCertificate, writeCertificate } from './stored.ts'
 
@@ -64,12 +65,15 @@ export class Renewal {
     const stored = await readCertificate(this.acme, this.name)
     const inUse = this.acme.issued.get(this.name)
     // One that could not be stored is newer than the store's.
-    if (stored && (!inUse || dueAt(stored) > dueAt(inUse))) this.#use(stored)
+    if (stored && (!inUse || dueAt(stored) > dueAt(inUse))) await this.#use(stored)
     return stored
   }
 
-  #use(pair: KeyPair): void {
-    if (!this.#abort.reason) this.acme.issued.set(this.name, pair)
+  async #use(pair: KeyPair): Promise<void> {
+    if (this.#abort.reason) return
+    const { name, acme } = this
+    acme.issued.set(name, pair)
+    await acmeFollower(this.host).tell({ directory: acme.directory, name, pair })
   }
 
   #wakeAt(time: number): void {
@@ -107,7 +111,7 @@ export class Renewal {
     if (!pair || dueAt(pair) <= host.platform.now()) {
       pair = await this.order(name, acme, host, this.#abort)
       checkPem(pair)
-      this.#use(pair)
+      await this.#use(pair)
     }
     await writeCertificate(acme, name, pair)
     host.platform.report('info', `got a certificate for ${name}`)
