@@ -1,3 +1,4 @@
+import { ofAllChecks } from '../../actions/status/secrets.ts'
 import { isIgnoredKey, mapStrings } from '../../config/resolve.ts'
 import { type Load, redactSecrets } from '../../feature/load.ts'
 import type { ConfigPath } from '../../feature/problems.ts'
@@ -34,11 +35,14 @@ const hideNumber = (key: string, value: unknown): unknown => {
 }
 
 /** The config as written, so with `${env.X}` in place of its value, less any literal credential. */
-export function redactedConfig({ written, host }: Load): string {
+export function redactedConfig(load: Load): string {
+  const { written, host } = load
+  // Only a status check can tell which of a program's arguments is a password.
+  const secrets = new Set([...host.secrets, ...ofAllChecks(load)])
   // An anchor's own key says nothing of how its value is used.
   const keys = Object.entries(isMap(written) ? written : {}).filter(([key]) => !isIgnoredKey(key))
   const redacted = mapStrings(Object.fromEntries(keys), (value, path) =>
-    redactSecrets(host, redactValue(value, path)),
+    redactSecrets({ secrets }, redactValue(value, path)),
   )
   return `${JSON.stringify(redacted, hideNumber, 2)}\n`
 }
