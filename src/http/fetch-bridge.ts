@@ -7,8 +7,9 @@ import { declaredLength, forbidsBody, type Reply } from './reply.ts'
 
 /** How a runtime's Fetch differs from the standard where a proxy can tell. */
 export interface FetchDialect {
-  toHeaders(headers: HeaderList): HeadersInit
-  toBody(body: Body): BodyInit
+  // Not `HeadersInit` and `BodyInit`: these types are packed, and Node's lack those names.
+  toHeaders(headers: HeaderList): RequestInit['headers']
+  toBody(body: Body): RequestInit['body']
   toResponse(reply: Reply): Response
 }
 
