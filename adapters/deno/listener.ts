@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Listener } from '../../src/feature/listen.ts'
 import { handleFetch } from '../../src/fetch-handler.ts'
 import type { GatewayCore } from '../../src/gateway.ts'
-import { codeOf } from '../../src/http/errors.ts'
+import { codeOf, GatewayError } from '../../src/http/errors.ts'
 import { bindHttp } from '../node/listener.ts'
 import type { Bound } from '../node/service.ts'
 
@@ -13,7 +13,8 @@ function denoServe(listener: Listener, core: GatewayCore): Bound {
     automaticCompression: false,
     onListen(): void {},
     onError(thrown: unknown): Response {
-      core.background.onFailure(thrown)
+      // Deno also comes here when an upstream breaks off its reply, which is no fault of ours.
+      if (!(thrown instanceof GatewayError)) core.background.onFailure(thrown)
       return new Response(null, { status: 500 })
     },
   }

@@ -5,6 +5,7 @@ import { abandon, frameReply, type Reply } from '../../src/http/reply.ts'
 import type { Client } from './client.ts'
 import { framingFault, toExchange } from './incoming.ts'
 import { writeHandshake, writeReply } from './outgoing.ts'
+import { PushBody } from './push-body.ts'
 import { SocketTunnel } from './socket-tunnel.ts'
 import { UNREAD_BODY_MS } from './timeouts.ts'
 
@@ -53,8 +54,8 @@ export function serveRequest(
   const { body } = exchange
   response.on('close', () => {
     if (!response.writableFinished) exchange.abort.fire(new ClientGone())
-    if (!body || request.complete) return
-    body.cancel()
+    if (!(body instanceof PushBody) || request.complete) return
+    body.cancel(new ClientGone())
     const timer = setTimeout(() => request.destroy(), UNREAD_BODY_MS).unref()
     request.once('close', () => clearTimeout(timer))
   })

@@ -78,9 +78,10 @@ export class PushBody implements Body {
     })
   }
 
-  cancel(): void {
+  /** Whoever is still reading is told the `reason`. */
+  cancel(reason?: Error): void {
     if (this.#isEnded) return
-    this.fail(new Error('the body was cancelled'))
+    this.fail(reason ?? new Error('the body was cancelled'))
     this.#source.cancel()
   }
 }

@@ -12,6 +12,9 @@ import type { TargetOptions } from './target-schema.ts'
 import { withBodyTimeout, withDeadline, withTimeout } from './timeouts.ts'
 import { transportFor } from './transport.ts'
 
+/** The most servers that one attempt goes round, so that a large pool's outage is a quick 502. */
+const MAX_FAILOVERS = 20
+
 function attemptFor(options: TargetOptions, transport: Handler, context: LoadContext): Handler {
   const watched = withBodyTimeout(options.idle_timeout, withTimeout(options.timeout, transport))
   const timed = withDeadline(options.total_timeout, watched)
@@ -36,7 +39,7 @@ export function senderFor(
 
   // With `retry`, its `attempts` is the most times that a request can arrive.
   if (pool) {
-    const tries = Math.max(pool.servers.length, retry ? 1 : 2)
+    const tries = Math.max(Math.min(pool.servers.length, MAX_FAILOVERS), retry ? 1 : 2)
     const redirecting = internalRedirects(to.pool ?? '', attempt, context)
     return (asked, call) => {
       const balanced = pool.balancing(asked, mapped(asked), call)

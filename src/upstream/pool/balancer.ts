@@ -63,8 +63,10 @@ export class Balancer<M extends Member> {
    * ones, then backups, and last the ejected, since they may be better than nothing.
    */
   pick(now: number, tried: readonly M[] = [], key = ''): M | undefined {
+    const tries = new Map<M, number>()
+    for (const member of tried) tries.set(member, (tries.get(member) ?? 0) + 1)
     const rankOf = (member: M): number =>
-      4 * tried.filter((each) => each === member).length +
+      4 * (tries.get(member) ?? 0) +
       (member.state.isEjected(now) ? 2 : 0) +
       (member.isBackup ? 1 : 0)
     const healthy = this.members.filter(({ state }) => state.isHealthy)
