@@ -1,6 +1,5 @@
 // One attempt at one delivery, and what follows if it fails.
 import type { Attempt, Job, Setback } from '../abilities/outbox.ts'
-import type { Recipient } from '../actions/deliver/recipient.ts'
 import type { RetrySchedule } from '../actions/deliver/schema.ts'
 import { fromEvent } from '../actions/deliver/stored-request.ts'
 import { type Load, redactSecrets } from '../feature/load.ts'
@@ -8,6 +7,7 @@ import type { Abort } from '../http/abort.ts'
 import { discard } from '../http/buffering.ts'
 import { messageOf, toGatewayError } from '../http/errors.ts'
 import type { Exchange } from '../http/exchange.ts'
+import { sleep } from '../http/sleep.ts'
 import { counter } from '../observe/counters.ts'
 import { notify } from '../observe/notices.ts'
 import { delayAfter, longestDelay } from '../upstream/resilience/backoff.ts'
@@ -17,6 +17,9 @@ import { recipientOf } from './recipients.ts'
 
 /** How long a delivery waits when it cannot be sent at all. It is never given up for that. */
 const UNSENDABLE_WAIT_MS = 60_000
+
+/** The least that a failure takes, or a dead target's backlog would spin and slow everything else. */
+const FAILURE_MS = 50
 
 function requestFor({ event, attempts }: Job): Exchange {
   const request = fromEvent(event)
@@ -42,7 +45,7 @@ function delayFor(
 
 async function send(job: Job, running: Load, abort: Abort): Promise<Setback> {
   const { platform } = running.host
-  const { target, schedule, retentionMs }: Recipient = recipientOf(job.lane, running)
+  const { target, schedule, retentionMs } = recipientOf(job.lane, running)
   const request = requestFor(job)
   const startedAt = platform.now()
   const outcome = await outcomeOf((exchange) => target.call(exchange, abort.child()), request)
@@ -80,5 +83,6 @@ export async function attemptDelivery(job: Job, running: Load, abort: Abort): Pr
   if (result === 'exhausted') {
     notify(host, 'warning', `${place}: a delivery is exhausted. See \`splitway deliveries\`.`)
   }
+  if (setback) await sleep(Math.max(0, FAILURE_MS - setback.attempt.ms))
   return setback
 }
