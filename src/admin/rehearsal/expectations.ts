@@ -9,6 +9,7 @@ import { contentOf, type Message } from '../../match/inspect.ts'
 import type { Redactor } from '../../observe/redactor.ts'
 import { type Difference, inJson, inText } from '../../policies/mirror/compare/differences.ts'
 import { show } from '../../policies/mirror/compare/sample.ts'
+import { atOnce } from '../../policies/mirror/compare/turns.ts'
 import type { Outcome } from './rehearsal.ts'
 
 const EXACTLY = { ignore: [], ignore_order: false, tolerance: 0 }
@@ -22,7 +23,7 @@ const unlike = (part: string, wanted: unknown, got: string | null | undefined): 
 /** The JSON may have further keys, but no further items in a list. */
 function missingFrom({ json, text }: Content, wanted: unknown): Difference[] {
   if (json === null) return inText('body', JSON.stringify(wanted), text)
-  const { differences, unread } = inJson(wanted, json, EXACTLY)
+  const { differences, unread } = atOnce(inJson(wanted, json, EXACTLY))
   if (unread) return inText('body', JSON.stringify(wanted), 'JSON too complex to compare')
   return differences.filter(
     (each) =>

@@ -32,9 +32,9 @@ export class BodyCopy {
     const { body } = message
     if (!body) this.result = Promise.resolve(null)
     else if ((body.length ?? 0) > limit) this.result = Promise.resolve('body_size')
-    else if (body.bytes)
+    else if (body.bytes) {
       this.result = Promise.resolve(this.#admit(body.bytes.length) ? body.bytes : this.#refusal)
-    else {
+    } else {
       this.#recording = new Recording(body, (added) => this.#admit(added), { mayStall })
       message.body = this.#recording
       this.result = this.#recording.copy.then((bytes) => bytes ?? this.#refusal)

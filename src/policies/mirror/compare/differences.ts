@@ -1,12 +1,17 @@
 // Where two replies differ.
+
+import type { Host } from '../../../feature/load.ts'
 import { fromHeaderValue } from '../../../http/text.ts'
 import { codingOf } from '../../../observe/body-text.ts'
-import type { Platform } from '../../../platform.ts'
 import { type Answer, contentOf, type Unreadable } from './answer.ts'
 import { parseExactly } from './exact-json.ts'
 import type { FieldPath } from './field-path.ts'
 import { diffJson, type JsonRules, MAX_DIFFERENCES } from './json-diff.ts'
 import type { CompareOptions } from './schema.ts'
+import { atOnce, inTurns, type Pausable } from './turns.ts'
+
+/** Two bodies this short are compared without a pause. */
+const QUICK_BYTES = 32 * 1024
 
 /** Nothing in it is redacted yet. A side that lacks the thing is undefined. */
 export type Difference =
@@ -67,15 +72,15 @@ function inLines(left: string, right: string): Findings {
   return { differences }
 }
 
-export function inJson(left: unknown, right: unknown, rules: JsonRules): Findings {
-  const { differences, isWhole } = diffJson(left, right, rules)
+export function* inJson(left: unknown, right: unknown, rules: JsonRules): Pausable<Findings> {
+  const { differences, isWhole } = yield* diffJson(left, right, rules)
   return {
     differences: differences.map((found) => ({ kind: 'json', ...found })),
     unread: isWhole ? undefined : 'complexity',
   }
 }
 
-function inBodies(left: Uint8Array, right: Uint8Array, rules: JsonRules): Findings {
+function* inBodies(left: Uint8Array, right: Uint8Array, rules: JsonRules): Pausable<Findings> {
   const offset = firstUnequal(left, right)
   if (offset === -1) return { differences: [] }
   const [leftText, rightText] = [textOf(left), textOf(right)]
@@ -84,9 +89,13 @@ function inBodies(left: Uint8Array, right: Uint8Array, rules: JsonRules): Findin
     return { differences: inText('body', `${left.length} bytes`, unlike) }
   }
   // Content-Type is often wrong, so it is not asked.
-  const [leftJson, rightJson] = [parseExactly(leftText), parseExactly(rightText)]
+  yield
+  const leftJson = parseExactly(leftText)
+  yield
+  const rightJson = parseExactly(rightText)
+  yield
   if (leftJson === undefined || rightJson === undefined) return inLines(leftText, rightText)
-  return inJson(leftJson, rightJson, rules)
+  return yield* inJson(leftJson, rightJson, rules)
 }
 
 async function areSentAlike(left: Answer, right: Answer): Promise<boolean> {
@@ -99,7 +108,7 @@ export async function compareAnswers(
   left: Answer,
   right: Answer,
   options: CompareOptions,
-  platform: Platform,
+  host: Host,
 ): Promise<Findings> {
   const differences = [
     ...inText('status', `${left.status}`, `${right.status}`),
@@ -109,10 +118,11 @@ export async function compareAnswers(
   ]
   // The fields of an error page would only bury the one difference that matters.
   if (left.status !== right.status || (await areSentAlike(left, right))) return { differences }
-  const limit = options.max_body
-  const [a, b] = [await contentOf(left, limit, platform), await contentOf(right, limit, platform)]
+  const a = await contentOf(left, options.max_body, host.platform)
+  const b = await contentOf(right, options.max_body, host.platform)
   if (typeof a === 'string') return { differences, unread: a }
   if (typeof b === 'string') return { differences, unread: b }
-  const inBody = inBodies(a, b, options)
+  const work = inBodies(a, b, options)
+  const inBody = a.length + b.length <= QUICK_BYTES ? atOnce(work) : await inTurns(work, host)
   return { ...inBody, differences: [...differences, ...inBody.differences] }
 }

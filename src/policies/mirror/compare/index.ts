@@ -101,12 +101,11 @@ export class Comparer {
     if (isPrimaryWhole && (await mirror.body) === 'incomplete') {
       return failure(primary, 'The body broke off or did not end in time.')
     }
-    const { platform } = this.#host
-    const found = await compareAnswers(primary, mirror, this.options, platform)
+    const found = await compareAnswers(primary, mirror, this.options, this.#host)
     // A control that is itself in trouble says nothing about noise.
     const isSound = control instanceof Answer && control.status === primary.status
     const noise = isSound
-      ? (await compareAnswers(primary, control, this.options, platform)).differences
+      ? (await compareAnswers(primary, control, this.options, this.#host)).differences
       : []
     const differences = control
       ? this.#noiseOf(route).sift(found.differences, noise)

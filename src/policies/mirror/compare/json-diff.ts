@@ -1,6 +1,7 @@
 // Where two JSON values differ. The order of keys never counts.
 import { isMap } from '../../../language/schema.ts'
 import { type FieldPath, type FieldPattern, patternsInside } from './field-path.ts'
+import type { Pausable } from './turns.ts'
 
 export interface JsonRules {
   readonly ignore: readonly FieldPattern[]
@@ -21,10 +22,11 @@ export interface JsonFindings {
   readonly isWhole: boolean
 }
 
-/** Comparing runs on the thread that serves, so its work is bounded. */
 class TooComplex extends Error {}
 
 const MAX_STEPS = 1_000_000
+/** A few milliseconds' worth. */
+const STEPS_PER_TURN = 5000
 const MAX_DEPTH = 200
 export const MAX_DIFFERENCES = 10_000
 
@@ -40,6 +42,7 @@ const own = (map: Record<string, unknown>, key: string): unknown =>
 class JsonDiff {
   found: JsonDifference[] = []
   #steps = 0
+  #pausedAt = 0
 
   constructor(readonly rules: JsonRules) {}
 
@@ -49,20 +52,31 @@ class JsonDiff {
     if (this.#steps > MAX_STEPS || depth > MAX_DEPTH) throw new TooComplex()
   }
 
-  walk(left: unknown, right: unknown, path: FieldPath, ignored: Ignored): void {
+  #isPauseDue(): boolean {
+    if (this.#steps - this.#pausedAt < STEPS_PER_TURN) return false
+    this.#pausedAt = this.#steps
+    return true
+  }
+
+  *walk(left: unknown, right: unknown, path: FieldPath, ignored: Ignored): Pausable {
     this.#step(path.length)
-    const inside = (key: string | number, a: unknown, b: unknown): void => {
+    if (this.#isPauseDue()) yield
+    const inside = (key: string | number, a: unknown, b: unknown): Pausable | [] => {
       const patterns = a === b ? null : patternsInside(ignored, key)
-      if (patterns) this.walk(a, b, [...path, key], patterns)
+      return patterns ? this.walk(a, b, [...path, key], patterns) : []
     }
     if (isMap(left) && isMap(right)) {
-      const keys = new Set([...Object.keys(left), ...Object.keys(right)])
-      for (const key of keys) inside(key, own(left, key), own(right, key))
+      for (const key of Object.keys(left)) yield* inside(key, left[key], own(right, key))
+      for (const key of Object.keys(right)) {
+        if (!Object.hasOwn(left, key)) yield* inside(key, undefined, right[key])
+      }
     } else if (Array.isArray(left) && Array.isArray(right)) {
-      if (this.rules.ignore_order)
-        this.#walkUnordered(itemsOf(left, ignored), itemsOf(right, ignored), path)
-      else
-        for (let i = 0; i < Math.max(left.length, right.length); i++) inside(i, left[i], right[i])
+      if (this.rules.ignore_order) {
+        yield* this.#walkUnordered(itemsOf(left, ignored), itemsOf(right, ignored), path)
+      } else {
+        const length = Math.max(left.length, right.length)
+        for (let i = 0; i < length; i++) yield* inside(i, left[i], right[i])
+      }
     } else if (left !== right && !this.#isClose(left, right)) {
       if (this.found.push({ path, left, right }) === MAX_DIFFERENCES) throw new TooComplex()
     }
@@ -90,7 +104,7 @@ class JsonDiff {
   }
 
   /** The items of each list that have no equal in the other. */
-  #unmatched(left: Item[], right: Item[], depth: number): [Item[], Item[]] {
+  *#unmatched(left: Item[], right: Item[], depth: number): Pausable<[Item[], Item[]]> {
     const textOf = ({ value, ignored }: Item): string => this.#canonical(value, ignored, depth)
     const waiting = new Map<string, Item[]>()
     for (const item of right) {
@@ -98,21 +112,26 @@ class JsonDiff {
       const equals = waiting.get(text) ?? []
       equals.push(item)
       waiting.set(text, equals)
+      if (this.#isPauseDue()) yield
     }
-    const lonely = left.filter((item) => !waiting.get(textOf(item))?.pop())
+    const lonely: Item[] = []
+    for (const item of left) {
+      if (!waiting.get(textOf(item))?.pop()) lonely.push(item)
+      if (this.#isPauseDue()) yield
+    }
     return [lonely, [...waiting.values()].flat()]
   }
 
-  #walkPair(item: Item, other: Item | undefined, path: FieldPath): void {
-    this.walk(item.value, other?.value, [...path, item.index], item.ignored)
+  #walkPair(item: Item, other: Item | undefined, path: FieldPath): Pausable {
+    return this.walk(item.value, other?.value, [...path, item.index], item.ignored)
   }
 
   /** How many differences two items would have as a pair. */
-  #distance(item: Item, other: Item, path: FieldPath): number {
+  *#distance(item: Item, other: Item, path: FieldPath): Pausable<number> {
     const kept = this.found
     this.found = []
     try {
-      this.#walkPair(item, other, path)
+      yield* this.#walkPair(item, other, path)
       return this.found.length
     } finally {
       this.found = kept
@@ -120,13 +139,16 @@ class JsonDiff {
   }
 
   /** Gives items their partners, the most alike first. */
-  #pairUp(left: Item[], right: Item[], path: FieldPath): Map<Item, Item | undefined> {
+  *#pairUp(left: Item[], right: Item[], path: FieldPath): Pausable<Map<Item, Item | undefined>> {
     if (Math.max(left.length, right.length) > MAX_PAIRED) {
       return new Map(left.map((item, i) => [item, right[i]]))
     }
-    const choices = left.flatMap((item) =>
-      right.map((other) => ({ item, other, distance: this.#distance(item, other, path) })),
-    )
+    const choices: { item: Item; other: Item; distance: number }[] = []
+    for (const item of left) {
+      for (const other of right) {
+        choices.push({ item, other, distance: yield* this.#distance(item, other, path) })
+      }
+    }
     const [partners, free] = [new Map<Item, Item>(), new Set(right)]
     for (const { item, other } of choices.sort((a, b) => a.distance - b.distance)) {
       if (!partners.has(item) && free.delete(other)) partners.set(item, other)
@@ -134,18 +156,18 @@ class JsonDiff {
     return partners
   }
 
-  #walkUnordered(allLeft: Item[], allRight: Item[], path: FieldPath): void {
+  *#walkUnordered(allLeft: Item[], allRight: Item[], path: FieldPath): Pausable {
     // Within a tolerance, pairing equal numbers first could leave the others too far apart.
     if (allLeft.length === allRight.length && [allLeft, allRight].every(areNumbers)) {
       const [left, right] = [allLeft.toSorted(byValue), allRight.toSorted(byValue)]
       if (left.every(({ value }, i) => this.#isClose(value, right[i]?.value))) return
     }
-    const [left, right] = this.#unmatched(allLeft, allRight, path.length + 1)
-    const partners = this.#pairUp(left, right, path)
-    for (const item of left) this.#walkPair(item, partners.get(item), path)
+    const [left, right] = yield* this.#unmatched(allLeft, allRight, path.length + 1)
+    const partners = yield* this.#pairUp(left, right, path)
+    for (const item of left) yield* this.#walkPair(item, partners.get(item), path)
     const taken = new Set(partners.values())
     for (const { value, index } of right.filter((item) => !taken.has(item))) {
-      this.walk(undefined, value, [...path, index], [])
+      yield* this.walk(undefined, value, [...path, index], [])
     }
   }
 }
@@ -160,10 +182,10 @@ const itemsOf = (list: unknown[], outer: Ignored): Item[] =>
     return ignored ? [{ value, index, ignored }] : []
   })
 
-export function diffJson(left: unknown, right: unknown, rules: JsonRules): JsonFindings {
+export function* diffJson(left: unknown, right: unknown, rules: JsonRules): Pausable<JsonFindings> {
   const diff = new JsonDiff(rules)
   try {
-    diff.walk(left, right, [], rules.ignore)
+    yield* diff.walk(left, right, [], rules.ignore)
     return { differences: diff.found, isWhole: true }
   } catch (thrown) {
     if (thrown instanceof TooComplex) return { differences: diff.found, isWhole: false }

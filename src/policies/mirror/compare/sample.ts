@@ -14,6 +14,9 @@ const MAX_TEXT = 200
 /** How much of a long text is shown before the place where it differs. */
 const LEAD_IN = 40
 
+/** Redacting is slow, and a map or a list that is shown whole differs from its first character. */
+const MAX_PRINTED = 4096
+
 const cut = (text: string): string =>
   text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT).toWellFormed()}…` : text
 
@@ -45,7 +48,8 @@ export function show(difference: Difference, redactor: Redactor): ShownDifferenc
     if (value === undefined) return null
     if (isHidden) return REDACTED
     const text = difference.kind === 'json' ? printed(value) : String(value)
-    return redactor.url(redactor.body(text, false))
+    const isCut = typeof value === 'object' && text.length > MAX_PRINTED
+    return redactor.url(redactor.body(isCut ? text.slice(0, MAX_PRINTED) : text, isCut))
   }
   const [left, right] = [textOf(difference.left), textOf(difference.right)]
   let same = 0

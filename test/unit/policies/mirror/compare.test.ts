@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { createHost } from '../../../../src/feature/load.ts'
 import {
   addComparison,
   EMPTY_REPORT,
@@ -15,13 +16,17 @@ import {
 } from '../../../../src/policies/mirror/compare/field-path.ts'
 import { diffJson } from '../../../../src/policies/mirror/compare/json-diff.ts'
 import { Noise } from '../../../../src/policies/mirror/compare/noise.ts'
+import { atOnce, inTurns } from '../../../../src/policies/mirror/compare/turns.ts'
+import { portablePlatform } from '../../../../src/portable-platform.ts'
 import { errorsOf } from '../../../support/config.ts'
+
+const diffAtOnce = (left, right, rules) => atOnce(diffJson(left, right, rules))
 
 const seeded = { seed: 1, numRuns: 300 }
 
 function fields(left, right, { ignore = [], ...rules } = {}) {
   const all = { ignore_order: false, tolerance: 0, ignore: ignore.map(parseFieldPattern), ...rules }
-  return diffJson(left, right, all).differences.map(({ path }) => formatField(path, true))
+  return diffAtOnce(left, right, all).differences.map(({ path }) => formatField(path, true))
 }
 
 const unordered = { ignore_order: true }
@@ -70,7 +75,7 @@ test.each([false, true])(
   'work is bounded, and what was found is kept (any order: %s)',
   (ignore_order) => {
     const outcome = (make) => {
-      const { differences, isWhole } = diffJson(make(1), make(2), {
+      const { differences, isWhole } = diffAtOnce(make(1), make(2), {
         ignore: [],
         ignore_order,
         tolerance: 0,
@@ -161,4 +166,20 @@ test('a bad field and two mirrors of one name are refused', () => {
     'expected a field',
   )
   expect(errors(Array(2).fill({ to: 'http://a.test', compare: true }))).toContain('`name`')
+})
+
+test('long comparisons let other work through, and run one at a time', async () => {
+  const host = createHost(portablePlatform)
+  const list = (shift) => Array.from({ length: 9000 }, (_, id) => ({ id, price: id + shift }))
+  const events = []
+  function* compare(name, ignore_order) {
+    events.push(`${name} begins`)
+    setTimeout(() => events.push('other work'))
+    const found = yield* diffJson(list(0), list(1), { ignore: [], ignore_order, tolerance: 0 })
+    events.push(`${name} ends`)
+    return found.differences.length
+  }
+  const all = [compare('a', false), compare('b', true)].map((work) => inTurns(work, host))
+  expect(await Promise.all(all)).toEqual([9000, 9000])
+  expect(events).toEqual(['a begins', 'other work', 'a ends', 'b begins', 'other work', 'b ends'])
 })
