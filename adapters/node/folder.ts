@@ -1,4 +1,4 @@
-import { constants, type Dirent, statSync } from 'node:fs'
+import { constants, type Dirent, type Stats, statSync } from 'node:fs'
 import { type FileHandle, open, opendir, realpath, stat } from 'node:fs/promises'
 import { join, resolve, sep } from 'node:path'
 import {
@@ -8,8 +8,9 @@ import {
   type OpenFile,
   type Span,
 } from '../../src/abilities/folder.ts'
-import type { Body } from '../../src/http/body.ts'
+import { type Body, bytesBody } from '../../src/http/body.ts'
 import { codeOf } from '../../src/http/errors.ts'
+import { isWorthKeeping, type SmallFile, smallFiles } from './small-files.ts'
 
 const CHUNK_BYTES = 64 * 1024
 
@@ -68,18 +69,49 @@ function bodyOf(file: FileHandle, [start, end]: Span): Body {
   }
 }
 
-/** Read from the open file, so that it is true of the bytes sent even if the path is replaced. */
-async function describe(file: FileHandle): Promise<OpenFile | null> {
-  const facts = await file.stat()
-  if (!facts.isFile()) return null
-  const { size } = facts
-  const modifiedAt = Math.floor(facts.mtimeMs)
-  return {
-    size,
-    modifiedAt,
-    etag: `"${modifiedAt.toString(16)}-${size.toString(16)}"`,
-    read: (span = [0, size]) => bodyOf(file, span),
-    close: () => release(file),
+function describe(
+  { size, mtimeMs }: Stats,
+  read: (span: Span) => Body,
+  close: () => void,
+): OpenFile {
+  const modifiedAt = Math.floor(mtimeMs)
+  const etag = `"${modifiedAt.toString(16)}-${size.toString(16)}"`
+  return { size, modifiedAt, etag, read: (span = [0, size]) => read(span), close }
+}
+
+const fromMemory = ({ facts, bytes }: SmallFile): OpenFile =>
+  describe(
+    facts,
+    (span) => bytesBody(bytes.subarray(...span)),
+    () => {},
+  )
+
+/** Takes over `file`. Its facts are its own, so they hold for the bytes even if the path is replaced. */
+async function fromDisk(file: FileHandle, key: string): Promise<OpenFile | null> {
+  let isInUse = false
+  try {
+    const facts = await file.stat()
+    if (!facts.isFile()) return null
+    if (isWorthKeeping(facts)) {
+      const { buffer: bytes, bytesRead } = await file.read(
+        new Uint8Array(facts.size),
+        0,
+        facts.size,
+        0,
+      )
+      if (bytesRead === facts.size) {
+        smallFiles.keep(key, { facts, bytes })
+        return fromMemory({ facts, bytes })
+      }
+    }
+    isInUse = true
+    return describe(
+      facts,
+      (span) => bodyOf(file, span),
+      () => release(file),
+    )
+  } finally {
+    if (!isInUse) release(file)
   }
 }
 
@@ -88,16 +120,14 @@ export class LocalFolder implements Folder {
   constructor(readonly root: string) {}
 
   async open(path: readonly string[]): Promise<OpenFile | null> {
+    if (!path.every(isSafeName)) return null
+    const below = path.join(sep)
+    const key = `${this.root}\0${below}`
+    const kept = await smallFiles.get(key, this.root + sep + below)
+    if (kept) return fromMemory(kept)
     const real = await this.#locate(path)
     const file = real === null ? null : await open(real, READ_ONLY).catch(nullIfNotThere)
-    if (!file) return null
-    let described: OpenFile | null = null
-    try {
-      described = await describe(file)
-      return described
-    } finally {
-      if (!described) release(file)
-    }
+    return file && fromDisk(file, key)
   }
 
   async list(path: readonly string[], limit: number): Promise<FolderEntry[] | null> {
@@ -111,8 +141,9 @@ export class LocalFolder implements Folder {
       if (entries.length === limit) break
       const { name } = entry
       const kind = entry.isSymbolicLink() ? await this.#kindAt([...path, name]) : entry
-      if (kind?.isFile() || kind?.isDirectory())
+      if (kind?.isFile() || kind?.isDirectory()) {
         entries.push({ name, isFolder: kind.isDirectory() })
+      }
     }
     return entries
   }
