@@ -6,6 +6,7 @@ import { Abort } from '../../http/abort.ts'
 import { discard, holdRequestBody } from '../../http/buffering.ts'
 import { GatewayError } from '../../http/errors.ts'
 import type { Exchange } from '../../http/exchange.ts'
+import { MemoryBudget, Reservation } from '../../http/memory-budget.ts'
 import { errorReply, type Reply, reply } from '../../http/reply.ts'
 import { suggest } from '../../language/nearest.ts'
 import { maxInspect } from '../../match/inspect.ts'
@@ -18,8 +19,9 @@ import { type Answer, decide, type Verdict } from './strategies.ts'
 
 /** Calls outlive their clients, so the clients' own connections do not bound them. */
 const MAX_CALLS_IN_FLIGHT = 20_000
+const MAX_BYTES_IN_FLIGHT = 256 * 1024 * 1024
 
-const inFlight = perHost(() => ({ calls: 0 }))
+const inFlight = perHost(() => ({ calls: 0, bodies: new MemoryBudget(MAX_BYTES_IN_FLIGHT) }))
 
 /** What stands for the reply of a target that gave none. Null leaves the target out. */
 type Fallback = (thrown: unknown) => Reply | null
@@ -116,16 +118,17 @@ export const fanout = defineAction({
     checkSelection(members, context.at('targets'))
     const selected = findSelected(options, members, context)
     const override = options.override && createOverride(options.override, context.at('override'))
-    const load = inFlight(context.host)
+    const underWay = inFlight(context.host)
     const inspectLimit = maxInspect.of(context.load)
     const readsLastValues = compat.of(context.load).last_header_values
 
     return async (received) => {
-      await holdRequestBody(received)
+      const { length } = await holdRequestBody(received)
       const exchange = readsLastValues ? readingLastValues(received.fork()) : received
       const wanted = await select(members, exchange, inspectLimit)
       const called = isRouting && wanted.length > 1 ? [] : wanted
-      if (load.calls + called.length > MAX_CALLS_IN_FLIGHT) {
+      const memory = new Reservation(underWay.bodies, length)
+      if (underWay.calls + called.length > MAX_CALLS_IN_FLIGHT || !memory.grow(length)) {
         throw new GatewayError(503, 'Too many fan-out calls are waiting for their targets.')
       }
       const request = exchange.fork()
@@ -134,10 +137,11 @@ export const fanout = defineAction({
       if (override?.readsReplyBody) request.headers.set('accept-encoding', 'identity')
       if (readsLastValues) readingLastValues(request)
       const { verdict, finished } = race(called, request, options, selected)
-      load.calls += called.length
+      underWay.calls += called.length
       exchange.connection.waitUntil(
         finished.finally(() => {
-          load.calls -= called.length
+          underWay.calls -= called.length
+          memory.release()
         }),
       )
 

@@ -5,7 +5,7 @@ import type { Target } from '../../upstream/target.ts'
 type Source = 'ok' | 'failed' | 'selected' | 'any' | 'blank' | 'none'
 
 /** Each strategy takes the first of its sources that has an answer. */
-export const STRATEGIES = {
+const STRATEGIES = {
   always_override: ['blank'],
   always_target_id: ['selected', 'none'],
   ok_then_failed: ['ok', 'failed', 'none'],
