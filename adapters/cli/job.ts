@@ -46,8 +46,9 @@ export async function sourceFor(
   surroundings: Surroundings = thisProcess,
 ): Promise<ConfigSource> {
   if ('value' in spec) return fixedSource(spec.value, spec.name)
-  if (!('file' in spec))
+  if (!('file' in spec)) {
     return { read: async () => readFlags(spec, surroundings), watch: unwatched }
+  }
   const source = fileSource(spec.file, () => readAnyConfig(spec, surroundings).document)
   return spec.isWatched === false ? { ...source, watch: unwatched } : source
 }

@@ -7,14 +7,7 @@ import { boolean, defaulted, described, fields, optional, shorthand } from '../l
 import { measuring } from '../observe/meters.ts'
 
 /** The endpoints that make sense alone, at a path of the user's choosing. */
-export const PLACEABLE = [
-  'health',
-  'routes',
-  'metrics',
-  'config',
-  'config/reload',
-  'config/docs',
-] as const
+const PLACEABLE = ['health', 'routes', 'metrics', 'config', 'config/reload', 'config/docs'] as const
 
 const options = fields({
   endpoint: described(v.picklist(PLACEABLE), 'The endpoint that answers.'),

@@ -25,8 +25,9 @@ function checkLocation(location: Template): Template {
   refuseRaw(location, 'a URL')
   const sample = location.join(({ variable: { name } }, written) => {
     if (name === 'request.scheme' || name === 'request.host') return 'x'
-    if (name === 'request.path' && (written === '' || written.replace(LEADS_TO_HOST, '') !== ''))
+    if (name === 'request.path' && (written === '' || written.replace(LEADS_TO_HOST, '') !== '')) {
       return '/'
+    }
     if (hasReachedPath(written)) return 'x'
     throw new Mistake(`\${${name}} could change the host. Put it after a /, in the path or query.`)
   })

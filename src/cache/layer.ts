@@ -118,13 +118,7 @@ class Cache {
       if (verdict !== 'serve' && searches === 1 && flights.landings !== landings) continue
       if (verdict === 'refresh') this.#refresh(exchange, lookup)
       if (stored && (verdict === 'serve' || verdict === 'refresh')) {
-        const left = -staleness(stored, now)
-        const reply = answerFrom(stored, exchange, now)
-        return this.#report(
-          reply,
-          left > 0 ? 'hit' : 'stale',
-          `hit; ttl=${Math.floor(left / 1000)}`,
-        )
+        return this.#hit(stored, exchange, now)
       }
       if (asked.has('only-if-cached')) {
         const refusal = errorReply(new GatewayError(504, 'The cache has no reply to this request.'))
@@ -151,6 +145,12 @@ class Cache {
         return this.#report(reply, 'collapsed', `${reason}; collapsed`)
       }
     }
+  }
+
+  #hit(stored: StoredReply, exchange: Exchange, now: number): Reply {
+    const left = -staleness(stored, now)
+    const parameters = `hit; ttl=${Math.floor(left / 1000)}`
+    return this.#report(answerFrom(stored, exchange, now), left > 0 ? 'hit' : 'stale', parameters)
   }
 
   /** A page is often private to those who are signed in, and the same for everyone else. */

@@ -69,8 +69,9 @@ export class Store {
     try {
       return await write(draft)
     } finally {
-      if (--draft.writers === 0 && this.#drafts.get(resource) === draft)
+      if (--draft.writers === 0 && this.#drafts.get(resource) === draft) {
         this.#drafts.delete(resource)
+      }
     }
   }
 

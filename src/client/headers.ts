@@ -43,6 +43,7 @@ export const json = (): Layer =>
   editing((request) => {
     if (!request.headers.has('accept')) request.headers.set('accept', 'application/json')
     const type = request.headers.get('content-type') ?? UNLABELLED_TEXT
-    if (request.body && type === UNLABELLED_TEXT)
+    if (request.body && type === UNLABELLED_TEXT) {
       request.headers.set('content-type', 'application/json')
+    }
   })

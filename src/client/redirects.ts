@@ -30,8 +30,9 @@ export function follow(
     handler,
     (next, { url, followed, leavesOrigin, needsSpentBody }) => {
       if (mode === 'manual') return false
-      if (mode === 'error')
+      if (mode === 'error') {
         throw new TypeError("The reply is a redirect, and `redirect` is 'error'.")
+      }
       if (followed === MAX_REDIRECTS) throw new TypeError(`More than ${MAX_REDIRECTS} redirects.`)
       if (!url) throw new TypeError("A redirect's Location is not a URL.")
       if (needsSpentBody) {

@@ -39,14 +39,13 @@ export interface RepeatStats {
 /** A chain of causes can loop. */
 const MAX_CAUSES = 32
 
+const isOne = (error: unknown, terminal: Terminal): boolean =>
+  typeof terminal === 'function' ? error instanceof terminal : error === terminal
+
 function isTerminal(thrown: unknown, terminal: readonly Terminal[]): boolean {
   let error = thrown
   for (let depth = 0; depth < MAX_CAUSES && error !== undefined; depth++) {
-    if (
-      terminal.some((each) => (typeof each === 'function' ? error instanceof each : error === each))
-    ) {
-      return true
-    }
+    if (terminal.some((each) => isOne(error, each))) return true
     error = error instanceof Error ? error.cause : undefined
   }
   return false

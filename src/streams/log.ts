@@ -9,7 +9,7 @@ import { destination, queueFor } from '../policies/log/destinations.ts'
 import { commonLogTime } from '../policies/log/line-template.ts'
 
 /** Each way that a connection can end, and the HTTP status that is nearest in meaning. */
-export const OUTCOMES = {
+const OUTCOMES = {
   closed: 200,
   idle: 200,
   stopped: 200,

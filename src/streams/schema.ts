@@ -56,7 +56,7 @@ export const streamSchema = fields({
   protocol: defaulted(
     v.pipe(v.string(), v.toLowerCase(), v.picklist(['tcp', 'udp'])),
     'tcp',
-    '`tcp` or `udp`.',
+    'What it forwards.',
   ),
   to: described(listOf(server), 'One server or a list. A string stands for `address`.'),
   balance: defaulted(

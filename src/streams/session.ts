@@ -61,9 +61,9 @@ export class Session {
   /** The server is not there. `connect` would try another. */
   failed(thrown: unknown): void {
     const reason = reasonOf(thrown)
+    const ms = this.stream.now() - this.#chosenAt
     if (OWN_FAILURES.includes(reason)) this.stream.warn(`cannot open a socket (${reason})`)
-    else if (this.#server)
-      this.stream.blame(this.#server, this.stream.now() - this.#chosenAt, reason)
+    else if (this.#server) this.stream.blame(this.#server, ms, reason)
     this.#release()
   }
 

@@ -22,8 +22,9 @@ function print(text: string): number {
 
 export async function standIn([name, ...argv]: readonly string[]): Promise<number> {
   const names = [...standIns.keys()]
-  if (name === undefined)
+  if (name === undefined) {
     throw new UsageError(`name the tool to stand in for: ${names.join(', ')}.`)
+  }
   if (isHelp(name)) return print(overview())
   const entry = standIns.get(name)
   if (!entry) throw new UsageError(`unknown tool "${name}". ${suggest(name, names)}`)

@@ -23,25 +23,16 @@ async function pushWithWrangler(value: Uint8Array, args: Arguments): Promise<num
     const file = join(folder, 'config.json')
     writeFileSync(file, value, { mode: 0o600 })
     const argv = [
-      ...[
-        'kv',
-        'key',
-        'put',
-        CONFIG_KEY,
-        '--path',
-        file,
-        args.has('local') ? '--local' : '--remote',
-      ],
+      ...['kv', 'key', 'put', CONFIG_KEY, '--path', file],
+      args.has('local') ? '--local' : '--remote',
       ...(args.has('namespace-id') ? [] : ['--binding', CONFIG_BINDING]),
       ...Object.entries(WRANGLER_FLAGS).flatMap(([ours, theirs]) =>
         args.all(ours).map((given) => `${theirs}=${given}`),
       ),
     ]
     const program = join(wrangler, 'bin', 'wrangler.js')
-    return await exitCodeOf(
-      spawn(process.execPath, [program, ...argv], { stdio: 'inherit' }),
-      missing,
-    )
+    const child = spawn(process.execPath, [program, ...argv], { stdio: 'inherit' })
+    return await exitCodeOf(child, missing)
   } finally {
     rmSync(folder, { recursive: true, force: true })
   }
@@ -72,8 +63,9 @@ Each \${env.X} is stored unresolved, so secrets stay in the Worker's or the proc
     const config = { ...fileSpecOf(args), isKept: true }
     const [file, kv] = [config.file, args.get('kv')]
     const forWorkers = ['local', ...Object.keys(WRANGLER_FLAGS)].find((flag) => args.has(flag))
-    if (kv !== undefined && forWorkers)
+    if (kv !== undefined && forWorkers) {
       throw new UsageError(`--${forWorkers} is for Workers KV, not --kv.`)
+    }
     const { document } = readAnyConfig(config)
     reportWarnings(checkWithoutEnv(kv === undefined ? 'workers' : 'deno', document))
     const code =

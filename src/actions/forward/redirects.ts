@@ -10,8 +10,9 @@ export function followingRedirects(most: number, send: Handler): Handler {
   const steer: Steer = (next, { url, followed, needsSpentBody }) => {
     if (!url || needsSpentBody) return false
     const requested = parseRequested(url.href)
-    if (!requested)
+    if (!requested) {
       throw new GatewayError(502, 'The upstream redirects to a URL that is not valid.')
+    }
     if (followed === most) throw new GatewayError(502, 'The upstream redirects too many times.')
     addressTo(next, requested)
     return true

@@ -8,6 +8,7 @@ import type { Exchange, Handler } from '../../http/exchange.ts'
 import { frameReply, type Reply } from '../../http/reply.ts'
 import { suggest } from '../../language/nearest.ts'
 import { isMap } from '../../language/schema.ts'
+import { postOffice } from '../../outbox/post-office.ts'
 import { policies as builtInPolicies } from '../../policies/index.ts'
 import { sampling } from '../../policies/mirror/shadow.ts'
 import type { Blueprint } from './blueprint.ts'
@@ -53,6 +54,7 @@ export class Rehearsal {
     const policies = tracing(options.policies ?? builtInPolicies, () => this.#seen.trace)
     const value = isMap(document.value) ? { ...document.value, [ROUTER_KEY]: true } : document.value
     this.config = loadConfig({ ...document, value }, host, { ...options, policies })
+    postOffice(host).follow(this.config.load)
     this.#handler = handlerFor(this.config)
   }
 

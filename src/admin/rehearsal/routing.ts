@@ -63,7 +63,8 @@ class Reasons {
   async passedOver(routes: readonly Route[]): Promise<PassedOver[]> {
     const passed: PassedOver[] = []
     const path = canonicalPath(this.request.path)
-    for (const { name: route, conditions } of routes) {
+    for (const { name, conditions } of routes) {
+      const route = this.redactor.withoutSecrets(name)
       const [trial, before] = [new Trial(this.request, path), passed.length]
       for (const condition of conditions) {
         const { key } = condition
@@ -106,7 +107,11 @@ export async function explainRouting(
     passed_over: listed,
     passed_over_unlisted: passed.length - listed.length,
     route: route
-      ? { name: route.name, match: route.conditions.map(held), params: Object.fromEntries(params) }
+      ? {
+          name: redactor.withoutSecrets(route.name),
+          match: route.conditions.map(held),
+          params: Object.fromEntries(params),
+        }
       : null,
   }
 }
