@@ -6,6 +6,9 @@ import { isCredentialName } from '../observe/credentials.ts'
 import type { Layer } from './layer.ts'
 import { hasLeftOrigin } from './redirects.ts'
 
+/** `HeadersInit`, a name that Node's types lack. */
+type Fields = NonNullable<RequestInit['headers']>
+
 const editing =
   (edit: (request: Exchange) => void): Layer =>
   (next) =>
@@ -14,7 +17,7 @@ const editing =
     return next(request)
   }
 
-function adding(given: HeadersInit, isSecret: (name: string) => boolean): Layer {
+function adding(given: Fields, isSecret: (name: string) => boolean): Layer {
   const defaults = new Headers(given)
   return editing((request) => {
     defaults.forEach((value, name) => {
@@ -25,10 +28,10 @@ function adding(given: HeadersInit, isSecret: (name: string) => boolean): Layer 
 }
 
 /** Those named like credentials are withheld once a redirect leaves the first origin. */
-export const headers = (defaults: HeadersInit): Layer => adding(defaults, isCredentialName)
+export const headers = (defaults: Fields): Layer => adding(defaults, isCredentialName)
 
 /** All of them are withheld once a redirect leaves the first origin. */
-export const secretHeaders = (defaults: HeadersInit): Layer => adding(defaults, () => true)
+export const secretHeaders = (defaults: Fields): Layer => adding(defaults, () => true)
 
 export function basicAuth(user: string, password: string): Layer {
   if (user.includes(':')) throw new TypeError('basicAuth: a user name cannot hold a colon.')

@@ -20,6 +20,8 @@ export function readHtpasswd(
     const [, user, hash] = ENTRY.exec(line) ?? []
     if (user === undefined || hash === undefined) {
       context.refuse(`${where}expected USER:HASH with a bcrypt hash. Run \`htpasswd -nB USER\`.`)
+    } else if (user.includes('\ufffd')) {
+      context.refuse(`${where}this is not UTF-8 text. Save the file as UTF-8.`)
     } else if (costOf(hash) < 4 || costOf(hash) > MAX_COST) {
       context.refuse(`${where}the bcrypt cost must be from 4 to ${MAX_COST}. Hash it again.`)
     } else if (hashes.has(user)) {
