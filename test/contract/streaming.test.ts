@@ -15,6 +15,12 @@ import {
 
 const nextText = async (stream) => String((await once(stream, 'data'))[0])
 
+async function expectNoErrorLogged(gw) {
+  // Two round trips give the gateway time to notice what has happened, and to say so.
+  for (const _ of [1, 2]) await gw.call('/', { method: 'HEAD' }).catch(() => {})
+  expect(gw.stderr).not.toMatch(/^error: /m)
+}
+
 contract('headers and each event arrive at once', async ({ serve, runtime }) => {
   let events
   const origin = await upstream((_, response) => {
@@ -139,9 +145,30 @@ contract('an upstream that dies mid-body breaks the reply', async ({ serve, runt
     await die.opened
     response.destroy()
   })
-  const response = await (await serve({ routes: [{ proxy: origin.url }] })).open('/')
+  const gw = await serve({ routes: [{ proxy: origin.url }] })
+  const response = await gw.open('/')
   die.open()
   await expect(whole(response)).rejects.toThrow('aborted')
+  await expectNoErrorLogged(gw)
+})
+
+contract('a client that leaves while its body is being held is no error', async ({ serve }) => {
+  const gw = await serve({ routes: [{ match: { body: 'whole' }, respond: 'ok' }] })
+  const headers = { expect: '100-continue', 'content-length': 9 }
+  const request = begin(gw.port, '/', { method: 'POST', headers }).on('error', () => {})
+  await once(request, 'continue')
+  request.write('half')
+  await gw.call('/')
+  request.destroy()
+  await expectNoErrorLogged(gw)
+})
+
+contract('a request tries at most 20 servers of a failing pool', async ({ serve }) => {
+  const origin = await upstream((_, response) => response.destroy())
+  const many = Array.from({ length: 50 }, (_, i) => ({ url: origin.url, path: `/${i}` }))
+  const gw = await serve({ upstreams: { many }, routes: [{ proxy: 'many' }] })
+  expect((await gw.call('/')).status).toBe(502)
+  expect(new Set(origin.seen.map(({ url }) => url)).size).toBe(20)
 })
 
 contract('timeout covers the headers, and idle_timeout the gaps', async ({ serve }) => {
