@@ -60,14 +60,19 @@ async function patientClient(site) {
   const request = randomRequest(site.origins)
   const { name, isFaulted, statuses } = request
   const [response] = await once(send(site, request), 'response').catch(() => [])
-  const isWhole = response && checkOwn(request, response, await receive(response))
+  const body = response && (await receive(response))
+  // The local Workers runner answers so for a reply that broke before workerd had sent its headers.
+  const isUnanswered = !response || (response.statusCode === 502 && !response.headers['x-nonce'])
+  const isWhole = !isUnanswered && checkOwn(request, response, body)
   if (response?.statusCode === 500) throw new Error(`${name} got 500`)
   if (response?.statusCode === 202 && !(await isDelivered(request))) {
     throw new Error('a request got 202 and was not delivered')
   }
   if (isFaulted) return { name: 'failing upstream' }
-  if (!response) return { name, miss: 'no reply' }
-  if (!statuses.includes(response.statusCode)) return { name, miss: response.statusCode }
+  if (isUnanswered) return { name, miss: 'no reply' }
+  if (!statuses.includes(response.statusCode)) {
+    return { name, miss: `${response.statusCode} ${/.{0,80}/.exec(body)}` }
+  }
   return { name, miss: isWhole ? undefined : 'cut short' }
 }
 
@@ -105,7 +110,7 @@ async function eventClient(site) {
   const events = text.split('\n\n').slice(0, -1)
   for (const [count, event] of events.entries())
     mustBe(event, `data: ${nonce} ${count}`, 'an event')
-  return { name: 'events', miss: events.length < wanted ? 'cut short' : undefined }
+  return { name: 'events', miss: events.length < wanted && `${response?.statusCode}, cut short` }
 }
 
 async function webSocketClient({ port }) {

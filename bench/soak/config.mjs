@@ -6,7 +6,7 @@ export const USERS = ['ana', 'ben', 'cy']
 
 const PASSWORD_HASH = hashSync(SECRET, 4)
 const NONCE = '${request.headers.x-nonce}'
-const TIMEOUTS = { timeout: '2s', idle_timeout: '2s' }
+const TIMEOUTS = { timeout: '4s', idle_timeout: '4s' }
 const OWN_HEADERS = ['x-nonce', 'x-fault', 'x-side-fault', 'x-size', 'x-chunked']
 
 const target = (to, more = {}) => ({ to, ...TIMEOUTS, ...more })
@@ -102,7 +102,7 @@ export function configFor(runtime, origins, generation) {
       capture: { request_body: true, response_body: true, targets: true },
       request_id: { header: 'x-nonce' },
     },
-    error_page: `\${error.title} ${NONCE}`,
+    error_page: `\${error.message}\n${NONCE}`,
     allow_ips: ['127.0.0.0/8'],
     cors: ['https://app.example.com'],
     rate_limit: { requests: 1000 + generation, per: '5s', by: NONCE },

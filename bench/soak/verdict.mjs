@@ -17,7 +17,11 @@ const middleOf = (samples) =>
 export const describe = ({ mb, sockets, files }) =>
   `${Math.round(mb)} MB, ${sockets} sockets, ${files} other descriptors`
 
-export const describeMiddle = (samples) => describe(middleOf(samples))
+/** Samples are a second apart. */
+export function describeMiddle(samples) {
+  const percent = (samples.at(-1).cpuMs - samples[0].cpuMs) / samples.length / 10
+  return `${describe(middleOf(samples))}, ${Math.round(percent)}% of a core`
+}
 
 export const isBackToRest = (before, after) => after.sockets <= before.sockets + IDLE_SOCKETS
 

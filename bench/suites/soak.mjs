@@ -132,9 +132,9 @@ class Soak {
   }
 }
 
-export async function run([only]) {
+export async function run(chosen) {
   const origins = await startOrigins()
-  const runtimes = only ? [only] : ['node', 'deno', 'workers']
+  const runtimes = chosen.length > 0 ? chosen : ['node', 'deno', 'workers']
   const passes = await Promise.all(runtimes.map((runtime) => new Soak(runtime, origins).run()))
   if (passes.includes(false)) throw new Error('the soak failed')
 }

@@ -2,7 +2,7 @@
 import { once } from 'node:events'
 import http from 'node:http'
 import { Readable } from 'node:stream'
-import { launch, scratchFile, serveCommand } from '../processes.mjs'
+import { ALL_CORES, launch, scratchFile, serveCommand } from '../processes.mjs'
 import { usage } from '../usage.mjs'
 
 const BLOCK = Buffer.alloc(64 * 1024, 'words ')
@@ -60,7 +60,7 @@ async function open(url, { headers, body } = {}) {
 export async function startGateway(runtime, config) {
   const routes = [{ match: { path: '/alive' }, respond: 'yes' }, ...config.routes]
   const file = scratchFile('tenfold.json', JSON.stringify({ ...config, routes }))
-  const gateway = await launch(serveCommand(runtime, file))
+  const gateway = await launch(serveCommand(runtime, file), ALL_CORES)
   await gateway.announced()
   return {
     ...gateway,
