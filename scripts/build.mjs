@@ -1,6 +1,6 @@
 // Builds dist/. With --no-types it skips the declarations, which only packing needs.
 import { execSync } from 'node:child_process'
-import { chmodSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
@@ -19,6 +19,23 @@ const common = {
   logLevel: 'warning',
 }
 
+// Node takes longer to find and load these than to run them. Those that speak to the network or
+// handle keys stay outside, where `npm update` can mend them.
+const INLINED_IN_COMMAND = [
+  'fflate',
+  'ipaddr.js',
+  'js-yaml',
+  'jsonc-parser',
+  'mrmime',
+  're2js',
+  'valibot',
+]
+
+const { dependencies, optionalDependencies, peerDependencies } = JSON.parse(
+  readFileSync('package.json', 'utf8'),
+)
+const installed = Object.keys({ ...dependencies, ...optionalDependencies, ...peerDependencies })
+
 const quickAssert = {
   name: 'quick-assert',
   setup({ onResolve }) {
@@ -33,8 +50,15 @@ const results = await Promise.all([
   // Chunks sit beside the entries, which find their neighbours by `import.meta.url`.
   build({
     ...common,
+    entryPoints: { cli: 'adapters/cli/main.ts' },
+    platform: 'node',
+    mainFields: ['module', 'main'],
+    external: installed.filter((name) => !INLINED_IN_COMMAND.includes(name)),
+    splitting: true,
+  }),
+  build({
+    ...common,
     entryPoints: {
-      cli: 'adapters/cli/main.ts',
       client: 'src/client/index.ts',
       cloudflare: 'adapters/cloudflare/index.ts',
       'cloudflare-library': 'adapters/cloudflare/library.ts',
