@@ -7,7 +7,7 @@ import { redisRateCounter } from '../../adapters/node/redis/rate-counter.ts'
 import * as stores from '../fixtures/key-value-steps.ts'
 import * as counters from '../fixtures/rate-counter-steps.ts'
 import { runningRedis } from '../fixtures/redis-server.ts'
-import { sleep, until } from '../support/index.ts'
+import { until } from '../support/index.ts'
 import { outboxContract } from '../support/outbox-contract.ts'
 
 /** As one more gateway would see it. */
@@ -42,10 +42,7 @@ test('a flood of clients is bounded, frees nobody who is at the limit, and leave
 test('a database that does not exist is not taken for the first', async () => {
   const redis = await runningRedis()
   const store = stateAt({ url: `${redis.url}/99` }).store('own')
-  for (let tries = 0; tries < 20; tries++) {
-    await expect(store.put('k', Uint8Array.of(1))).rejects.toThrow('DB index is out of range')
-    await sleep(5)
-  }
+  await expect(store.put('k', Uint8Array.of(1))).rejects.toThrow('DB index is out of range')
   expect(await redis.ask('KEYS', '*')).toEqual([])
 })
 

@@ -1,14 +1,16 @@
 // Two real gateways, one on Node and one on Deno, with one redis-server.
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { PASSWORD, redisServer, runningRedis } from '../fixtures/redis-server.ts'
 import { authority } from '../support/certificates.ts'
 import {
   answer,
+  call,
   freePort,
   ownGateway,
   run,
   scratch,
   scratchFile,
+  start,
   until,
   upstream,
 } from '../support/index.ts'
@@ -139,6 +141,24 @@ test('gateways start without Redis, outlast a crash and a freeze, and recover', 
   for (const text of [...shown, node.stderr, deno.stderr]) {
     expect(text).not.toMatch(new RegExp(`sesame|:${redis.port}`))
   }
+})
+
+test('a gateway of several processes takes part as one', async () => {
+  const config = (await site((await runningRedis()).url))()
+  const cwd = scratch({ 'splitway.json': JSON.stringify(config) })
+  const [{ port, kill }, single] = await Promise.all([
+    start(['serve', '--processes', '2', '--listen', '127.0.0.1:0'], { cwd }),
+    ownGateway('node', config),
+  ])
+  onTestFinished(kill)
+  const several = { call: (path, options) => call(port, path, options) }
+  await untilAsOne(5, several, single)
+  await Promise.all(times(4, several, single).map((gw) => gw.call('/compared')))
+  await until(async () => (await differed(single)) >= 8)
+  expect(await read(several, 'compare')).toMatchObject({
+    scope: 'all_gateways',
+    mirrors: [{ differed: 8 }],
+  })
 })
 
 test('a wrong password is named as the cause, and is not shown', async () => {

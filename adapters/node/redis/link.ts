@@ -45,13 +45,12 @@ export function redisError(thrown: unknown): GatewayError {
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
 
-const isUp = (client: Redis): boolean => client.status === 'ready' && client.stream.writable
-
 /** A connection for requests to wait on. While Redis is away, it refuses at once. */
 export class Link {
   #client: Redis | null = null
   #firstTry: Promise<unknown> | null = null
   #fault: unknown = 'no connection'
+  #lacksDatabase = false
   #isClosed = false
   readonly #digests = new Map<string, string>()
 
@@ -64,11 +63,11 @@ export class Link {
     if (this.#isClosed) throw redisError('the gateway has closed')
     this.#client ??= this.#open()
     await this.#firstTry
-    if (!isUp(this.#client)) throw redisError(this.#fault)
+    if (!this.#isUp(this.#client)) throw redisError(this.#fault)
     try {
       return await work(this.#client)
     } catch (thrown) {
-      throw redisError(isUp(this.#client) ? thrown : this.#fault)
+      throw redisError(this.#isUp(this.#client) ? thrown : this.#fault)
     }
   }
 
@@ -89,6 +88,10 @@ export class Link {
     this.#client?.disconnect()
   }
 
+  #isUp({ status, stream }: Redis): boolean {
+    return status === 'ready' && stream.writable && !this.#lacksDatabase
+  }
+
   #open(): Redis {
     const client = connect(this.server, {
       connectTimeout: 5000,
@@ -103,10 +106,13 @@ export class Link {
     client.on('error', (fault) => {
       this.#fault = fault
       // ioredis would carry on, in database 0.
-      if (/^ERR (DB index|SELECT)/.test(fault.message)) client.disconnect(true)
+      this.#lacksDatabase ||= /^ERR (DB index|SELECT)/.test(fault.message)
+    })
+    client.on('close', () => {
+      this.#lacksDatabase = false
     })
     client.on('ready', () => {
-      if (isUp(client)) this.#fault = 'the connection was lost'
+      if (this.#isUp(client)) this.#fault = 'the connection was lost'
     })
     const signal = AbortSignal.timeout(this.timeoutMs)
     this.#firstTry = once(client, 'ready', { signal }).catch(() => {})
