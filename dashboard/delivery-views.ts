@@ -1,7 +1,7 @@
 import type { Change } from '../src/admin/delivery-changes.ts'
-import type { AttemptView, BacklogView, DeliveryView } from '../src/admin/delivery-types.ts'
+import type { BacklogView, DeliveryView } from '../src/admin/delivery-types.ts'
 import { sizeText } from '../src/admin/size-text.ts'
-import { badge, button, type Child, code, html, note, statusBadge, table } from './dom.ts'
+import { badge, button, code, html, note, statusBadge, table } from './dom.ts'
 import { count, duration, moment } from './format.ts'
 
 export const laneName = ({ route, target }: Pick<BacklogView, 'route' | 'target'>): string =>
@@ -18,8 +18,6 @@ export function backlogTable(backlogs: readonly BacklogView[]): HTMLElement {
   return html('div', { class: 'card backlogs' }, table(headings, rows))
 }
 
-const outcome = ({ status, error }: AttemptView): Child => statusBadge(status ?? error ?? 'failed')
-
 function attemptTable({ attempts, history }: DeliveryView): HTMLElement {
   if (history.length === 0) return note('No attempt has ended yet.')
   const first = attempts - history.length + 1
@@ -27,7 +25,7 @@ function attemptTable({ attempts, history }: DeliveryView): HTMLElement {
     count(first + index),
     moment(attempt.at),
     duration(attempt.ms),
-    outcome(attempt),
+    attempt.status ? statusBadge(attempt.status) : attempt.error,
   ])
   return table(['Attempt', 'At', 'Took', 'Outcome'], rows)
 }
@@ -54,7 +52,7 @@ export function deliveryItem(delivery: DeliveryView, act: (change: Change) => vo
     ' ',
     code(`${method} ${path}`),
     html('small', {}, ` ${laneName(delivery)}, ${tries} `),
-    last && outcome(last),
+    last && statusBadge(last.status ?? 'no reply'),
   )
   const buttons = html(
     'div',

@@ -20,6 +20,13 @@ export function percent(share: number | null): string {
   return `${share < 1 && share > 0.999 ? 99.9 : +(share * 100).toFixed(1)}%`
 }
 
-const local = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'medium' })
+const local = new Intl.DateTimeFormat(undefined, {
+  month: 'short',
+  day: 'numeric',
+  hour: '2-digit',
+  minute: '2-digit',
+  second: '2-digit',
+  hourCycle: 'h23',
+})
 
 export const moment = (iso: string): string => local.format(new Date(iso))

@@ -9,8 +9,9 @@ const clipped = (path: string): string =>
 
 const timeText = (iso: string): string => iso.replace(/\.\d+Z$/, 'Z')
 
-const outcomeText = (attempt: AttemptView | undefined): string =>
-  `${attempt?.status ?? attempt?.error ?? '-'}`
+/** Why no reply came is a sentence, too long for a column. */
+const lastText = (last: AttemptView | undefined): string =>
+  last ? `${last.status ?? 'no reply'}` : '-'
 
 export const backlogsText = (backlogs: readonly BacklogView[]): string[] =>
   aligned([
@@ -35,7 +36,7 @@ export const deliveriesText = (deliveries: readonly DeliveryView[]): string[] =>
       each.target,
       timeText(each.accepted_at),
       `${each.attempts}`,
-      outcomeText(each.history.at(-1)),
+      lastText(each.history.at(-1)),
       `${each.method} ${clipped(each.path)}`,
     ]),
   ])
@@ -58,7 +59,7 @@ export function deliveryText(delivery: DeliveryView): string[] {
     `${first + index}`,
     timeText(attempt.at),
     `${Math.round(attempt.ms)} ms`,
-    outcomeText(attempt),
+    `${attempt.status ?? attempt.error}`,
   ])
   return section(delivery.id, [...aligned(facts), ...section('attempts', aligned(tries))])
 }

@@ -1,12 +1,17 @@
 // A gateway on each outbox store, which can be killed and started again on what it stored.
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { freePort, fromRoot, launch, OTHER_CORES, requirePrograms, scratch } from '../processes.mjs'
+import {
+  freePort,
+  launch,
+  OTHER_CORES,
+  requirePrograms,
+  scratch,
+  serveCommand,
+} from '../processes.mjs'
 
 const RUNTIMES = { node: 'node', deno: 'deno', workers: 'workers', redis: 'node' }
 const TOKEN = 'the-admin-token-of-a-benchmark'
-const START_MS = 30_000
 
 export const STORES = Object.keys(RUNTIMES)
 
@@ -30,24 +35,16 @@ export async function withGateway(store, deliver, use) {
     admin: { token: TOKEN },
     data_dir: join(folder, 'data'),
     ...(redis && { redis: `redis://127.0.0.1:${redis.port}` }),
-    routes: [{ match: { path: '/ready' }, respond: 204 }, { deliver }],
+    routes: [{ deliver }],
   }
   writeFileSync(file, JSON.stringify(config))
-  const serve = [process.execPath, fromRoot('dist/cli.js'), 'serve', '-c', file]
-  const argvFor = (port) => [...serve, '--runtime', RUNTIMES[store], '--listen', `${port}`]
 
   const gateway = {
     /** Kills the whole process group, if there is one, and starts another on a new port. */
     async restart() {
       gateway.stop?.()
-      const started = await launch(argvFor)
-      // The local Workers runner listens before its Worker has started.
-      const deadline = Date.now() + START_MS
-      while ((await fetch(`${started.url}/ready`)).status !== 204) {
-        if (Date.now() > deadline) throw new Error(`the gateway on ${store} did not get ready`)
-        await sleep(50)
-      }
-      Object.assign(gateway, started)
+      Object.assign(gateway, await launch(serveCommand(RUNTIMES[store], file)))
+      await gateway.announced()
     },
     /** How many deliveries are stored, in any state. */
     async backlog() {

@@ -5,8 +5,8 @@ import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { launch } from '../processes.mjs'
-import { residentMb, servingPid } from '../resident.mjs'
 import { splitway } from '../servers.mjs'
+import { processTree, residentMb } from '../usage.mjs'
 
 const GIGABYTE = 1024 ** 3
 const block = Buffer.alloc(64 * 1024, 'x')
@@ -47,7 +47,7 @@ export async function run([only]) {
       const gateway = await launch(splitway(runtime, config))
       await sleep(2000)
       await transfer(gateway.url, method, block.length)
-      const pid = servingPid(gateway.pid)
+      const pid = processTree(gateway.pid).at(-1)
       const before = residentMb(pid)
       let peak = before
       const sampler = setInterval(() => {
