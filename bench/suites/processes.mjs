@@ -15,7 +15,11 @@ async function measure(name, route, load = {}) {
     launch((port) => [...gateway(port), '--processes', count], `0-${cores - 1}`)
   const started = [await start('1'), await start(processes)]
   const rates = started.map(() => [])
-  for (const { url } of started) await wrk(url, { ...load, seconds: 3 })
+  for (const { url } of started) {
+    // The port opens before the workers have started.
+    await (await fetch(url)).arrayBuffer()
+    await wrk(url, { ...load, seconds: 3 })
+  }
   for (let round = 0; round < ROUNDS; round++) {
     for (const [index, { url }] of started.entries()) rates[index].push(await wrk(url, load))
   }

@@ -10,10 +10,12 @@ import { messageOf } from '../../../src/http/errors.ts'
 import { notify } from '../../../src/observe/notices.ts'
 import { BACKLOG, portOf } from '../listener.ts'
 import type { Bound } from '../service.ts'
-import { CALL_MS } from './channel.ts'
 import type { Worker, Workers } from './workers.ts'
 
 const POLL_MS = 20
+
+/** How long a connection waits for a worker to be free. */
+const WAIT_MS = 30_000
 
 class Door implements Bound {
   readonly server: Server
@@ -46,7 +48,7 @@ class Door implements Bound {
 
 export class Doors {
   readonly open = new Set<Door>()
-  readonly #waiting = new Map<Socket, Door>()
+  readonly #waiting = new Map<Socket, { door: Door; timer: NodeJS.Timeout }>()
   /** Each takes one connection at a time, so a busy worker gets fewer. The longest idle is first. */
   readonly #idle = new Set<Worker>()
   readonly #enlisted = new WeakSet<Worker>()
@@ -79,15 +81,13 @@ export class Doors {
   }
 
   admit(door: Door, socket: Socket): void {
-    const timer = setTimeout(() => socket.destroy(), CALL_MS)
     socket.on('error', () => {})
     socket.once('close', () => {
-      clearTimeout(timer)
       door.undealt.delete(socket)
-      this.#waiting.delete(socket)
+      this.#dequeue(socket)
     })
     door.undealt.add(socket)
-    this.#waiting.set(socket, door)
+    this.#enqueue(socket, door)
     this.#deal()
   }
 
@@ -101,12 +101,21 @@ export class Doors {
     this.#deal()
   }
 
+  #enqueue(socket: Socket, door: Door): void {
+    this.#waiting.set(socket, { door, timer: setTimeout(() => socket.destroy(), WAIT_MS) })
+  }
+
+  #dequeue(socket: Socket): void {
+    clearTimeout(this.#waiting.get(socket)?.timer)
+    this.#waiting.delete(socket)
+  }
+
   #deal(): void {
-    for (const [socket, door] of this.#waiting) {
+    for (const [socket, { door }] of this.#waiting) {
       const [worker] = this.#idle
       if (!worker) return
       if (!door.isKnown || socket.destroyed) continue
-      this.#waiting.delete(socket)
+      this.#dequeue(socket)
       this.#idle.delete(worker)
       void this.#hand(socket, door, worker)
     }
@@ -120,7 +129,7 @@ export class Doors {
       if (!worker.ended.reason) this.#idle.add(worker)
     } catch (thrown) {
       worker.kill(messageOf(thrown))
-      if (!socket.destroyed) this.#waiting.set(socket, door)
+      if (!socket.destroyed) this.#enqueue(socket, door)
     }
     this.#deal()
   }
