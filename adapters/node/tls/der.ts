@@ -1,44 +1,6 @@
-// Just enough DER to walk a certificate that the runtime has already parsed.
+// The values in a certificate's DER, as text.
 import { Buffer } from 'node:buffer'
-
-export interface Element {
-  readonly tag: number
-  readonly content: Uint8Array
-  /** With its tag and length. */
-  readonly whole: Uint8Array
-}
-
-/** The elements that lie side by side in `der`, up to the first that is cut short. */
-export function elementsOf(der: Uint8Array): Element[] {
-  const elements: Element[] = []
-  for (let at = 0; at + 2 <= der.length; ) {
-    const [tag = 0, first = 0] = der.subarray(at, at + 2)
-    const start = at + 2 + (first < 0x80 ? 0 : first - 0x80)
-    const long = der.subarray(at + 2, start).reduce((sum, byte) => sum * 256 + byte, 0)
-    const end = start + (first < 0x80 ? first : long)
-    if (end > der.length) break
-    elements.push({ tag, content: der.subarray(start, end), whole: der.subarray(at, end) })
-    at = end
-  }
-  return elements
-}
-
-export const childrenOf = (parent: Element | undefined): Element[] =>
-  parent ? elementsOf(parent.content) : []
-
-export function oidOf({ content }: Element): string {
-  const arcs: bigint[] = []
-  let arc = 0n
-  for (const byte of content) {
-    arc = arc * 128n + BigInt(byte & 0x7f)
-    if (byte >= 0x80) continue
-    arcs.push(arc)
-    arc = 0n
-  }
-  const [packed = 0n, ...rest] = arcs
-  const root = packed < 80n ? packed / 40n : 2n
-  return [root, packed - root * 40n, ...rest].join('.')
-}
+import type { Element } from '../../../src/feature/der.ts'
 
 const UTF8_STRING = 0x0c
 const BMP_STRING = 0x1e

@@ -1,8 +1,9 @@
 // What a certificate says (RFC 5280 section 4.1). The runtimes give no extensions, and Deno does
 // not escape names, so that one name could pass for another.
 import ipaddr from 'ipaddr.js'
+import { childrenOf, type Element, elementsOf, oidOf } from '../../../src/feature/der.ts'
 import { percentEncode, toText } from '../../../src/http/text.ts'
-import { childrenOf, type Element, elementsOf, hexOf, oidOf, textOf } from './der.ts'
+import { hexOf, textOf } from './der.ts'
 
 const VERSION = 0xa0
 const EXTENSIONS = 0xa3
