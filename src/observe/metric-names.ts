@@ -18,6 +18,8 @@ const HELP: Readonly<Record<string, string>> = {
   mirror_failed: 'Copies that got no complete reply.',
   deliver_events: 'Requests that reached `deliver`, by result.',
   deliver_attempts: 'Attempts to deliver a stored request, by result.',
+  deliver_backlog: 'Deliveries in the outbox, by state.',
+  deliver_backlog_bytes: 'The size of the deliveries in the outbox.',
   schedule_replayed: 'Requests answered with a kept reply.',
   schedule_unkept: 'Replies that could not be kept for replay.',
   stream_connections: 'TCP connections and UDP sessions that have ended, by outcome.',

@@ -114,6 +114,10 @@ contract('exhausted deliveries are kept, listed, redelivered and discarded', asy
   expect(first.history).toMatchObject([{ status: 500 }, { status: 500 }])
   expect(Date.parse(first.expires_at) - Date.now()).toBeGreaterThan(29 * 86_400_000)
   expect(await manage(gateway, `/${first.id}`)).toEqual(first)
+  const asAdmin = { headers: { authorization: `Bearer ${admin.token}` } }
+  const { text: metrics } = await gateway.call('/_splitway/metrics', asAdmin)
+  expect(metrics).toContain('deliver_backlog{route="hooks",target="ci",state="exhausted"} 3')
+  expect(metrics).toContain('deliver_events_total{route="hooks",result="stored"} 3')
   const page = await manage(gateway, '?target=gone&limit=2')
   const rest = await manage(gateway, `?target=gone&after=${page.next}`)
   expect([page.deliveries.length, rest.deliveries.length, rest.next]).toEqual([2, 1, null])

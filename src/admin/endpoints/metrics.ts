@@ -1,5 +1,6 @@
 import { PROMETHEUS_TEXT, toPrometheus } from '../../observe/prometheus.ts'
 import type { Series } from '../../observe/series.ts'
+import { backlogGauges } from '../../outbox/gauges.ts'
 import type { Endpoint } from '../endpoint.ts'
 import { figures, ISOLATE_ONLY, type Scope } from '../figures.ts'
 import { healthGauges } from '../health.ts'
@@ -17,6 +18,7 @@ export const metrics: Endpoint = {
     const text = toPrometheus([
       ...(await source.series()),
       ...healthGauges(c.env.config.load),
+      ...(await backlogGauges(c.env.config.load)),
       ...scopeGauge(source.scope),
     ])
     const caveat = source.scope === 'isolate' ? `# ${ISOLATE_ONLY}\n` : ''
