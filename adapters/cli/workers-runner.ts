@@ -113,11 +113,14 @@ function dataFolderOf({ load }: LoadedConfig): string | null {
   return storesOf(load).size > 0 || existsSync(folder) ? folder : null
 }
 
+/** Well short of the 5 s after which workerd closes one unannounced, which would lose a POST. */
+const KEEP_ALIVE_MS = 1000
+
 class LocalEdge implements Served {
   readonly background = new Background((thrown) => report('error', messageOf(thrown)))
   reloader: () => Promise<void> = async () => {}
   readonly #assets = new LocalAssets()
-  readonly #transports = new Transports()
+  readonly #transports = new Transports(undefined, KEEP_ALIVE_MS)
   readonly #send = this.#transports.create({})
   /** One for each data folder that has been used. Those replaced finish their open requests. */
   readonly #started: Workerd[] = []

@@ -1,4 +1,4 @@
-import type { Outbox } from '../../src/abilities/outbox.ts'
+import type { Admission, Outbox } from '../../src/abilities/outbox.ts'
 import type { DeliveryOutbox } from './delivery-outbox.ts'
 import { inTime, isNamespace } from './namespace.ts'
 import { OUTBOX_BINDING, OUTBOX_CLASS } from './outbox-binding.ts'
@@ -12,7 +12,7 @@ export function durableOutbox(objects: unknown): Outbox {
   // A stub belongs to the request that made it.
   const store = (): DurableObjectStub<DeliveryOutbox> => objects.getByName('store')
   return {
-    add: (intake) => inTime(store().add(intake)),
+    add: (intake) => inTime<Admission>(store().add(intake)),
     backlogs: () => inTime(store().backlogs()),
     list: (query) => inTime(store().list(query)),
     redeliver: (ids) => inTime(store().redeliver(ids)),

@@ -80,7 +80,11 @@ function addressedTo(proxy: URL, exchange: Exchange): Exchange {
 export class Transports {
   readonly #agents = new Map<string, Agent>()
 
-  constructor(readonly resolve: Resolver = systemResolver) {}
+  constructor(
+    readonly resolve: Resolver = systemResolver,
+    /** How long an idle connection is kept, unless its upstream says. */
+    readonly keepAliveMs = 4000,
+  ) {}
 
   create(options: TransportOptions): Handler {
     if (options.tls) checkPem(options.tls)
@@ -138,6 +142,7 @@ export class Transports {
     const agent = new Agent({
       ...(transport.publicOnly && PUBLIC_POOLS),
       connect,
+      keepAliveTimeout: this.keepAliveMs,
       headersTimeout: 0,
       bodyTimeout: 0,
       allowH2: false,
