@@ -3,29 +3,44 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { launch, OTHER_CORES } from './processes.mjs'
 
-const ROUNDS = Number(process.env.ROUNDS ?? 5)
-const SECONDS = Number(process.env.SECONDS_EACH ?? 4)
+export const ROUNDS = Number(process.env.ROUNDS ?? 9)
+const SECONDS = Number(process.env.SECONDS_EACH ?? 2)
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)]
 
-/** Requests a second. Any failed request spoils the run, so it throws. */
-export async function wrk(url, { seconds = SECONDS, connections = 64, script } = {}) {
+/** What wrk prints. Any failed request spoils the run, so it throws. */
+async function runWrk(url, { seconds = SECONDS, connections = 64, script } = {}) {
   const flags = [
     '-t1',
     `-c${connections}`,
     `-d${seconds}s`,
+    '--latency',
     '--timeout',
     '10s',
     ...(script ? ['-s', script] : []),
   ]
   const { stdout } = await promisify(execFile)('taskset', ['-c', OTHER_CORES, 'wrk', ...flags, url])
   if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`requests to ${url} failed:\n${stdout}`)
-  return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1])
+  return stdout
+}
+
+/** Requests a second. */
+export const wrk = async (url, options) =>
+  Number(/Requests\/sec:\s+([\d.]+)/.exec(await runWrk(url, options))[1])
+
+/** The median and the 99th percentile of one connection's requests, in microseconds. */
+export async function latency(url) {
+  const report = await runWrk(url, { connections: 1 })
+  return [50, 99].map((percent) => {
+    const [, amount, unit] = new RegExp(` ${percent}%\\s+([\\d.]+)(\\w+)`).exec(report)
+    return amount * { us: 1, ms: 1000, s: 1e6 }[unit]
+  })
 }
 
 /**
  * Measures `{name: argvFor}` or `{name: {server, path, ...wrk options}}` in turn, round after round,
- * so that drift in the machine hits all alike. `ratios` lists `[name, baseline, goal]`.
+ * so that drift in the machine hits all alike. `ratios` lists `[name, baseline, goal]`, and each is
+ * the median of its rounds' own.
  */
 export async function compare(contenders, ratios) {
   const entries = []
@@ -36,7 +51,7 @@ export async function compare(contenders, ratios) {
   }
   // A Worker's socket opens just before its config is stored.
   await sleep(2000)
-  for (const { url, load } of entries) await wrk(url, { ...load, seconds: 3 })
+  for (const { url, load } of entries) await wrk(url, { ...load, seconds: 5 })
   for (let round = 0; round < ROUNDS; round++) {
     for (const { url, load, rates } of entries) rates.push(await wrk(url, load))
   }
@@ -46,8 +61,9 @@ export async function compare(contenders, ratios) {
     console.log(`${name.padEnd(30)} ${`${middle}`.padStart(7)} requests/s  (${low} to ${high})`)
     started.stop()
   }
+  const ratesOf = (name) => entries.find((entry) => entry.name === name).rates
   for (const [name, baseline, goal] of ratios) {
-    const ratio = rate[name] / rate[baseline]
+    const ratio = median(ratesOf(name).map((each, round) => each / ratesOf(baseline)[round]))
     const verdict = goal ? `  goal ${goal}: ${ratio >= goal ? 'met' : 'MISSED'}` : ''
     console.log(`  ${name} / ${baseline}: ${ratio.toFixed(2)}${verdict}`)
   }

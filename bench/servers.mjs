@@ -1,5 +1,5 @@
 // The command line of each server that is measured, as a function of its port.
-import { fromRoot, scratch, scratchFile } from './processes.mjs'
+import { fromRoot, scratch, scratchFile, serveCommand } from './processes.mjs'
 
 const node = process.execPath
 const relay = (name) => fromRoot(`bench/relays/${name}.mjs`)
@@ -25,10 +25,19 @@ export const nginx =
 
 export const origin = nginx(`location / { return 200 "${'x'.repeat(1024)}"; }`)
 
+const nginxPool = (name, { port }) =>
+  `upstream ${name} { server 127.0.0.1:${port}; keepalive 128; keepalive_requests 100000000; }`
+
+const KEEP_ALIVE = 'proxy_http_version 1.1; proxy_set_header Connection "";'
+
 export const nginxProxy = (upstream) =>
+  nginx(`${KEEP_ALIVE} location / { proxy_pass http://origin; }`, nginxPool('origin', upstream))
+
+export const nginxMirror = (upstream, shadow) =>
   nginx(
-    'location / { proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection ""; }',
-    `upstream origin { server 127.0.0.1:${upstream.port}; keepalive 128; keepalive_requests 100000000; }`,
+    `${KEEP_ALIVE} location / { mirror /copy; proxy_pass http://origin; }
+    location = /copy { internal; proxy_pass http://shadow$request_uri; }`,
+    nginxPool('origin', upstream) + nginxPool('shadow', shadow),
   )
 
 export const caddy = (upstream) => (port) => {
@@ -39,7 +48,11 @@ export const caddy = (upstream) => (port) => {
   return ['caddy', 'run', '--adapter', 'caddyfile', '--config', file]
 }
 
-export const bareNode = (upstream) => (port) => [node, relay('node'), `${port}`, upstream.url]
+const nodeRelay = (name) => (upstream) => (port) => [node, relay(name), `${port}`, upstream.url]
+
+export const bareNode = nodeRelay('node')
+export const fastify = nodeRelay('fastify')
+export const hono = nodeRelay('hono')
 
 export const bareDeno = (upstream) => (port) => [
   fromRoot('node_modules/deno/deno'),
@@ -52,14 +65,4 @@ export const bareWorkerd = (upstream) => (port) => [node, relay('workerd'), `${p
 export const splitway = (runtime, config) => (port) =>
   runtime === 'workers'
     ? [node, relay('workerd'), `${port}`, configFile(port, config)]
-    : [
-        node,
-        fromRoot('dist/cli.js'),
-        'serve',
-        '-c',
-        configFile(port, config),
-        '--runtime',
-        runtime,
-        '--listen',
-        `${port}`,
-      ]
+    : serveCommand(runtime, configFile(port, config))(port)

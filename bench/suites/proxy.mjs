@@ -13,21 +13,25 @@ export async function run([only]) {
         'Splitway on Node': on('node'),
         'bare Node relay': servers.bareNode(origin),
         Caddy: servers.caddy(origin),
+        '@fastify/http-proxy': servers.fastify(origin),
+        'hono/proxy': servers.hono(origin),
         nginx: servers.nginxProxy(origin),
       },
       [
-        ['Splitway on Node', 'bare Node relay', 0.8],
-        ['Splitway on Node', 'Caddy', 1.15],
+        ['Splitway on Node', 'bare Node relay', 0.85],
+        ['Splitway on Node', 'Caddy', 1.2],
+        ['Splitway on Node', '@fastify/http-proxy', 1.25],
+        ['Splitway on Node', 'hono/proxy', 6],
         ['Splitway on Node', 'nginx'],
       ],
     ],
     deno: [
       { 'Splitway on Deno': on('deno'), 'bare Deno relay': servers.bareDeno(origin) },
-      [['Splitway on Deno', 'bare Deno relay', 0.8]],
+      [['Splitway on Deno', 'bare Deno relay', 0.85]],
     ],
     workers: [
       { 'Splitway on workerd': on('workers'), 'bare workerd relay': servers.bareWorkerd(origin) },
-      [['Splitway on workerd', 'bare workerd relay', 0.8]],
+      [['Splitway on workerd', 'bare workerd relay', 0.85]],
     ],
   }
   for (const [runtime, group] of Object.entries(groups)) {
