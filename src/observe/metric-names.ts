@@ -29,7 +29,7 @@ const HELP: Readonly<Record<string, string>> = {
   log_lines_dropped: 'Log lines that a sink could not take.',
   config_reloads: 'Configs read after the first, by result.',
   config_loaded_timestamp_seconds: 'When the running config was applied.',
-  metrics_gathered: 'On Workers: 1 if these are the totals of all isolates, 0 if of this one.',
+  metrics_gathered: '1 if these are the totals of all processes or isolates, 0 if of one isolate.',
   'reproxy:http_requests_total': 'Requests, by the host that they asked for.',
   'reproxy:response_status': 'Replies, by status.',
   'reproxy:http_response_time_seconds': "Time to a reply's headers, by path.",
