@@ -1,8 +1,8 @@
 # What `npm start` serves. Edit it while it runs: the gateway reloads.
 listen: ${env.PORT:-8080}
 
-# Opens the dashboard at /_splitway/. `npm start` makes up a token; never deploy this default.
-admin: { token: "${env.ADMIN_TOKEN:-only-for-the-demo}" }
+# Opens the dashboard at /_splitway/. `npm start` makes up a new token each time.
+admin: { token: "${env.ADMIN_TOKEN}" }
 
 upstreams:
   catalog:
@@ -45,6 +45,13 @@ routes:
       override:
         headers:
           set: { x-answered-by: "${target.name}" }
+
+  # The sender gets 202 once the event is stored. Each service is then tried until it takes it.
+  - name: events
+    match: { path: /events, methods: [POST] }
+    deliver:
+      - { name: current, to: "${env.CURRENT_URL:-http://localhost:9001}" }
+      - { name: next, to: "${env.NEXT_URL:-http://localhost:9002}" }
 
   - name: moved
     match: { path: /old/:page }

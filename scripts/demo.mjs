@@ -7,11 +7,17 @@ import echo from '../dist/echo.js'
 import { serve } from '../dist/node.js'
 import { CUSTOMER, price, sendCustomers, TRAFFIC_MINUTES } from './demo-shop.mjs'
 
+/** The next version refuses a delivery's first two attempts, to show the retries. */
+const ATTEMPT = 'x-splitway-attempt'
+
 async function startService(name) {
   const fetch = (request) => {
     const { pathname } = new URL(request.url)
     const isRoutine = pathname === '/ping' || request.headers.get('user-agent') === CUSTOMER
-    if (!isRoutine) console.log(`  ${name} got ${request.method} ${pathname}`)
+    const isRefused = name === 'next' && ['1', '2'].includes(request.headers.get(ATTEMPT))
+    const outcome = isRefused ? ', and answered 503' : ''
+    if (!isRoutine) console.log(`  ${name} got ${request.method} ${pathname}${outcome}`)
+    if (isRefused) return new Response('Not yet.\n', { status: 503 })
     const [, id] = /^\/prices\/(\d+)$/.exec(pathname) ?? []
     return id ? price(Number(id), name) : echo.fetch(request, { ECHO_NAME: name })
   }
@@ -49,6 +55,8 @@ In another terminal, try:
   curl -i ${url}/hooks/github -d '{"action": "opened"}'
   # Redirected:
   curl -i ${url}/old/items
+  # Stored, and delivered to both, though the next version refuses it twice:
+  curl ${url}/events -d '{"order": 7}'
 
 Each request of yours that reaches an upstream shows below. Ctrl-C stops.
 `)

@@ -11,7 +11,7 @@ const inFolder = (folder, ending) =>
     .filter((name) => name.endsWith(ending))
     .map((name) => join(folder, name))
 
-const pages = [...inFolder('', '.md'), ...inFolder('docs', '.md')]
+const pages = [...inFolder('', '.md'), ...inFolder('docs', '.md'), ...inFolder('examples', '.md')]
 const textOf = (page) => readFileSync(fromRoot(page), 'utf8')
 
 const blocks = pages.flatMap((page) =>
