@@ -25,32 +25,48 @@ function choicesIn(unresolved) {
 }
 
 const cell = (text) => text.replaceAll('|', '\\|').replaceAll('\n', ' ')
-const code = (value) => `\`${typeof value === 'string' ? value : JSON.stringify(value)}\``
+const code = (value) => `\`${value}\``
 
-function row(name, node, isRequired, note = '') {
-  const choices = [...new Set(choicesIn(node))].map(code).join(', ')
-  const fallback = node.default === undefined ? '' : code(node.default)
-  const meaning = [node.description, choices && `One of ${choices}.`, note]
-    .filter(Boolean)
-    .join(' ')
-  return `| \`${name}\` | ${cell(isRequired ? 'required' : fallback)} | ${cell(meaning)} |`
+/** A default as a config would have it. An empty one says nothing. */
+function defaultOf({ default: value = '' }) {
+  if (typeof value !== 'object') return value === '' ? '' : code(value)
+  if (Object.keys(value).length === 0) return ''
+  return Array.isArray(value) ? value.map(code).join(', ') : code(JSON.stringify(value))
 }
 
-const target = mapsIn(route.properties.proxy).at(-1).keys
-const isTarget = (keys) => Object.keys(target.properties).every((name) => name in keys.properties)
-const isMatch = (keys) => configKeys.matchers.every((name) => name in keys.properties)
-const isEdits = (keys) => ['remove', 'update', 'append'].every((name) => name in keys.properties)
+function meaningOf(name, node, note) {
+  if (!node.description) throw new Error(`The key ${name} needs a description in its schema.`)
+  const choices = [...new Set(choicesIn(node))].map(code)
+  const areNamed = choices.every((choice) => node.description.includes(choice))
+  const list = areNamed ? '' : `Its values are ${choices.join(', ')}.`
+  return [node.description, list, note].filter(Boolean).join(' ')
+}
+
+function row(name, node, isRequired, note) {
+  const fallback = isRequired ? 'required' : defaultOf(node)
+  return `| ${code(name)} | ${cell(fallback)} | ${cell(meaningOf(name, node, note))} |`
+}
+
+const keysOf = (node) => mapsIn(node).at(-1)?.keys
 const summary = (node) => JSON.stringify([node?.description, node?.default])
 
-/** A shape that has a table of its own is linked to, and only what differs from it is listed. */
-function sharedShape(keys) {
-  if (isMatch(keys)) return { note: 'Takes the keys of [`match`](#match).', same: keys.properties }
-  if (isEdits(keys))
-    return { note: 'Takes [header edits](#request_headers).', same: keys.properties }
-  if (isTarget(keys))
-    return { note: 'Takes the keys of a [target](#target).', same: target.properties }
-  return { note: '', same: {} }
-}
+const match = keysOf(route.properties.match)
+const target = keysOf(route.properties.proxy)
+const edits = keysOf(route.properties.request_headers)
+const upstreamTls = keysOf(target.properties.tls)
+
+/** Shapes that have a table of their own. Elsewhere they are linked to, with only what differs. */
+const SHARED = [
+  { keys: match, note: 'Takes the keys of [`match`](#match).' },
+  { keys: target, note: 'Takes the keys of a [target](#target).' },
+  { keys: edits, note: 'Takes [header edits](#header-edits).' },
+  { keys: upstreamTls, note: 'Takes the keys of [upstream TLS](#upstream-tls).' },
+]
+
+const sharedShape = (keys) =>
+  SHARED.find((shape) =>
+    Object.keys(shape.keys.properties).every((name) => name in keys.properties),
+  )
 
 function rows(keys, prefix = '', same = {}) {
   return Object.entries(keys.properties).flatMap(([name, unresolved]) => {
@@ -58,44 +74,68 @@ function rows(keys, prefix = '', same = {}) {
     const inner = mapsIn(unresolved).at(-1)
     const shape = inner && sharedShape(inner.keys)
     const own = row(prefix + name, resolve(unresolved), keys.required?.includes(name), shape?.note)
-    return [own, ...(inner ? rows(inner.keys, `${prefix}${name}${inner.marker}.`, shape.same) : [])]
+    if (!inner || shape?.keys === match) return [own]
+    return [own, ...rows(inner.keys, `${prefix}${name}${inner.marker}.`, shape?.keys.properties)]
   })
 }
 
 const table = (lines) =>
   lines.length > 0 ? ['| Key | Default | Meaning |', '|---|---|---|', ...lines].join('\n') : ''
 
-function section(name) {
-  const node = resolve(route.properties[name])
-  const keys = mapsIn(node).at(-1)?.keys
-  const shape = keys && name !== 'request_headers' ? sharedShape(keys) : { note: '', same: {} }
-  const intro = `${node.description} ${shape.note}`.trim()
-  return [`### ${name}`, intro, keys ? table(rows(keys, '', shape.same)) : '']
+function section(parent, name) {
+  const node = resolve(parent.properties[name])
+  const { keys, marker } = mapsIn(node).at(-1) ?? {}
+  const shape = keys && sharedShape(keys)
+  const fallback = defaultOf(node) && `The default is ${defaultOf(node)}.`
+  const prefix = marker ? `${marker.slice(1)}.` : ''
+  return [
+    `### ${name}`,
+    meaningOf(name, node, shape?.note ?? fallback),
+    keys && table(rows(keys, prefix, shape?.keys.properties)),
+  ]
 }
 
 const only = (from, names) => ({
   properties: Object.fromEntries(names.map((name) => [name, from.properties[name]])),
 })
 
+const links = (names) => names.map((name) => `[${code(name)}](#${name})`).join(', ')
+
+const nested = configKeys.settings.filter((name) => keysOf(schema.properties[name]))
+const plain = configKeys.settings.filter((name) => !nested.includes(name))
+
 const page = `${[
   '# Config reference',
   'Generated from the schemas by `npm run docs`. A dotted key is nested, also where its parent is a list.',
+  [
+    `- [Top level](#top-level): ${links(nested)}`,
+    '- [Route](#route), [match](#match), [target](#target), [upstream TLS](#upstream-tls), [header edits](#header-edits)',
+    `- [Policies](#policies): ${links(configKeys.policies)}`,
+    `- [Actions](#actions): ${links(configKeys.actions)}`,
+  ].join('\n'),
   '## Top level',
-  'Besides these, the top level takes `routes` and any policy.',
-  table(rows(only(schema, configKeys.settings))),
+  'The top level takes `routes`, any policy, these keys, and those of the sections below.',
+  table(rows(only(schema, plain))),
+  ...nested.flatMap((name) => section(schema, name)),
   '## Route',
   'A route has these, `match`, any policies, and one action. `routes` as its action makes it a group.',
   table(rows(only(route, ['name', 'mount']))),
   '## Match',
-  table(rows(mapsIn(route.properties.match).at(-1).keys)),
+  'Every key must hold.',
+  table(rows(match)),
   '## Target',
   'A bare string is its `to`.',
   table(rows(target)),
+  '## Upstream TLS',
+  table(rows(upstreamTls)),
+  '## Header edits',
+  'They are applied in this order.',
+  table(rows(edits)),
   '## Policies',
   'They run in this order, outermost first.',
-  ...configKeys.policies.flatMap(section),
+  ...configKeys.policies.flatMap((name) => section(route, name)),
   '## Actions',
-  ...configKeys.actions.flatMap(section),
+  ...configKeys.actions.flatMap((name) => section(route, name)),
 ]
   .filter(Boolean)
   .join('\n\n')}\n`
