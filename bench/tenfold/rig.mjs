@@ -41,6 +41,8 @@ export async function startOrigin() {
     answer(request, response).catch(() => response.destroy()),
   )
   server.maxHeadersCount = 0
+  // Or a connection could close under a POST while the gateway is busy with its body.
+  server.keepAliveTimeout = 0
   await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }), 'listening')
   return Object.assign(origin, { url: `http://127.0.0.1:${server.address().port}` })
 }
