@@ -34,8 +34,9 @@ function read(source: string): { value: unknown; outline: Outline } {
       return
     }
     const { name = parent.items.length, offset = outline.offset } = parent.key ?? {}
-    if (parent.outline.children.has(name))
+    if (parent.outline.children.has(name)) {
       fail(offset, `"${name}" appears twice. Keep one of the two.`)
+    }
     parent.outline.children.set(name, { keyOffset: offset, value: outline })
     parent.items.push(value)
   }

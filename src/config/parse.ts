@@ -21,10 +21,32 @@ export function decodeFile(bytes: Uint8Array, name: string): string {
   throw ConfigError.inFile(name, message, positionFinder(source)(bad))
 }
 
-function parseSource(source: string, name: string): Parsed {
-  if (/\.ya?ml$/i.test(name)) return parseYaml(source)
-  const isJson = /\.json[c5]?$/i.test(name) || /^\s*(?:\/[/*]|\{\s*["/])/.test(source)
-  return isJson ? parseJson(source) : parseYaml(source)
+export function isJson(source: string, name: string): boolean {
+  if (/\.ya?ml$/i.test(name)) return false
+  return /\.json[c5]?$/i.test(name) || /^\s*(?:\/[/*]|\{\s*["/])/.test(source)
+}
+
+/** What copying from a web page or a document leaves behind. A parser trips over it further on. */
+const PASTED: readonly [RegExp, string][] = [
+  [/^```/m, 'this is a Markdown fence. Remove the ``` lines.'],
+  [/\u00a0(?<=(?:^[ \t-]*|:).)/m, 'this is a no-break space. Replace each with an ordinary space.'],
+  [/[“”](?<=^[ \t]*.)/m, 'this is a curly quote. Replace each with a straight one.'],
+]
+
+function syntaxError({ faults }: SyntaxFaults, source: string, file: string): ConfigError {
+  const pasted = PASTED.map(([sign, message]) => ({ offset: source.search(sign), message }))
+  const cause = pasted.find(({ offset }) => offset !== -1 && offset <= (faults[0]?.offset ?? 0))
+  const all = cause ? [cause, ...faults.filter(({ offset }) => offset !== cause.offset)] : faults
+  const find = positionFinder(source)
+  return new ConfigError(
+    all.map(({ offset, message }) => ({
+      severity: 'error',
+      file,
+      ...find(offset),
+      path: '',
+      message,
+    })),
+  )
 }
 
 export function refuseOversized(size: number, name: string): void {
@@ -41,19 +63,9 @@ export function parseDocument(bytes: Uint8Array, name: string, directory?: strin
   const source = decodeFile(bytes, name)
   let parsed: Parsed
   try {
-    parsed = parseSource(source, name)
+    parsed = isJson(source, name) ? parseJson(source) : parseYaml(source)
   } catch (thrown) {
-    if (!(thrown instanceof SyntaxFaults)) throw thrown
-    const find = positionFinder(source)
-    throw new ConfigError(
-      thrown.faults.map(({ offset, message }) => ({
-        severity: 'error',
-        file: name,
-        ...find(offset),
-        path: '',
-        message,
-      })),
-    )
+    throw thrown instanceof SyntaxFaults ? syntaxError(thrown, source, name) : thrown
   }
   if (parsed.value === undefined || parsed.value === null) {
     throw ConfigError.inFile(

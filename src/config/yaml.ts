@@ -55,8 +55,9 @@ function outlineOf(events: readonly Event[], source: string): Outline {
 
   function read(): Outline {
     const event = events[next++]
-    if (!event || event.type === EVENT_ID.POP || event.type === EVENT_ID.DOCUMENT)
+    if (!event || event.type === EVENT_ID.POP || event.type === EVENT_ID.DOCUMENT) {
       return { offset: 0 }
+    }
     const anchor = source.slice(event.anchorStart, event.anchorEnd)
     if (event.type === EVENT_ID.ALIAS) return anchors.get(anchor) ?? { offset: event.anchorStart }
     let node: Outline
@@ -85,7 +86,9 @@ export function parseYaml(source: string): Parsed {
     const options = { source, schema, maxTotalMergeKeys: MAX_VALUES }
     const [value, ...others] = constructFromEvents(read(), options)
     if (others.some((other) => other !== null)) {
-      const offset = source.slice(1).search(/^---/m) + 1
+      // The first document may have a marker of its own, after any comments.
+      const start = Math.max(0, source.search(/^(?!---|%)[ \t]*[^\s#]/m))
+      const offset = start + Math.max(0, source.slice(start).search(/^---/m))
       throw new SyntaxFaults([
         { offset, message: 'a config is one YAML document. Remove this ---.' },
       ])

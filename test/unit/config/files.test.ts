@@ -1,5 +1,8 @@
+import { rootCertificates } from 'node:tls'
 import { describe, expect, test } from 'vitest'
 import { parseDocument } from '../../../src/config/parse.ts'
+import { pemText } from '../../../src/feature/pem.ts'
+import { portablePlatform } from '../../../src/portable-platform.ts'
 import { errorsOf, load } from '../../support/config.ts'
 
 const expected = { routes: [{ name: 'Zoë', respond: 204 }] }
@@ -52,6 +55,20 @@ describe('a file that is no config is refused plainly', () => {
     ['an alias bomb', `x-0: &a0 x\n${bomb.join('\n')}`, 'c.yaml', 'aliases that multiply'],
     ['a circle', 'routes: &a [*a]', 'c.yaml', 'alias'],
     ['a legacy code page', Buffer.from(yaml, 'latin1'), 'c.yaml', 'c.yaml:2:13: this is not UTF-8'],
+    ['a fence', `\`\`\`yaml\n${yaml}\`\`\`\n`, 'c.yaml', 'c.yaml:1:1: this is a Markdown fence'],
+    ['a curly quote', '{\n “}', 'c.json', '2:2: this is a curly quote'],
+    [
+      'a key that would be dropped',
+      'routes: [{match: {query: {prototype: a}}, respond: 204}]',
+      'c.yaml',
+      'the name "prototype" cannot be a key',
+    ],
+    [
+      'two marked documents',
+      '# a\n---\nroutes: []\n---\nb: 1',
+      'c.yaml',
+      'c.yaml:4:1: a config is',
+    ],
     ['a tab', 'routes:\n\t- respond: 200', 'c.yaml', 'Indent with spaces'],
     ['a key twice in YAML', 'routes: []\nroutes: []', 'c.yaml', 'c.yaml:2:1'],
     [
@@ -74,5 +91,30 @@ describe('a file that is no config is refused plainly', () => {
     ],
   ])('%s', (_, content, name, message) => {
     expect(errorsOf(content, { name })).toEqual([expect.stringContaining(message)])
+  })
+})
+
+test('a no-break space is named before the fault that it leads to', () => {
+  const [first] = errorsOf(`version:\u00a01\n${yaml}`)
+  expect(first).toContain('c.yaml:1:9: this is a no-break space')
+})
+
+describe.each([
+  ['a BOM and CRLF', (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`)],
+  ['CR', (text) => Buffer.from(text.replaceAll('\n', '\r'))],
+  ['UTF-16', (text) => utf16(`\ufeff${text}`)],
+])('a file that a config names, saved with %s', (_, save) => {
+  test('PEM, joined from two', () => {
+    const [first, second] = rootCertificates.map((pem) => `${pem}\n`)
+    expect(pemText(Buffer.concat([save(first), save(second)]))).toBe(first + second)
+  })
+
+  test('htpasswd', () => {
+    const line = `zoë:$2y$05$${'a'.repeat(53)}\n`
+    const platform = { ...portablePlatform, readFile: () => save(line + line) }
+    const config = { routes: [{ auth: { basic: { file: 'users' } }, respond: 204 }] }
+    expect(errorsOf(config, { platform })).toEqual([
+      expect.stringContaining('line 2: this user is listed twice'),
+    ])
   })
 })
