@@ -1,8 +1,9 @@
-import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises'
+import { mkdir, readdir, readFile, rm, stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { codeOf } from '../../src/http/errors.ts'
 import { percentEncode } from '../../src/http/text.ts'
 import type { DataDir, KeyValueStore } from '../../src/platform.ts'
+import { replaceFile } from './replace-file.ts'
 
 /** No key's file begins with this. */
 const DRAFT = '.draft-'
@@ -41,20 +42,11 @@ export class FileStore implements KeyValueStore {
   async put(key: string, value: Uint8Array): Promise<void> {
     await makePrivateFolder(this.folder)
     if (!this.#isSwept) await this.#sweep()
-    const draft = join(this.folder, DRAFT + crypto.randomUUID())
-    try {
-      const file = await open(draft, 'wx', 0o600)
-      try {
-        await file.writeFile(value)
-        await file.sync()
-      } finally {
-        await file.close()
-      }
-      await rename(draft, this.#fileOf(key))
-    } catch (thrown) {
-      await rm(draft, { force: true })
-      throw thrown
-    }
+    await replaceFile(this.#fileOf(key), {
+      path: join(this.folder, DRAFT + crypto.randomUUID()),
+      mode: 0o600,
+      write: (draft) => draft.writeFile(value),
+    })
   }
 
   delete(key: string): Promise<void> {

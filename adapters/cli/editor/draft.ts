@@ -1,16 +1,7 @@
 import { randomUUID } from 'node:crypto'
-import {
-  chmodSync,
-  chownSync,
-  existsSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs'
+import { existsSync, realpathSync, statSync } from 'node:fs'
 import { ConfigError } from '../../../src/config/document.ts'
-import { decodeFile } from '../../../src/config/parse.ts'
+import { decodeFile, isJson } from '../../../src/config/parse.ts'
 import { recognise } from '../../../src/dialects/index.ts'
 import { rproxy } from '../../../src/dialects/rproxy.ts'
 import { translate } from '../../../src/dialects/translate.ts'
@@ -18,7 +9,8 @@ import type { ConfigPath } from '../../../src/feature/problems.ts'
 import { toBytes } from '../../../src/http/text.ts'
 import { isMap } from '../../../src/language/schema.ts'
 import { parseConfigFile, readConfigBytes } from '../../node/config-file.ts'
-import { thisProcess } from '../config-reader.ts'
+import { replaceFile } from '../../node/replace-file.ts'
+import { OWN_DIALECT, thisProcess } from '../config-reader.ts'
 import { checkWithoutEnv } from '../offline.ts'
 import { type Layout, layoutOf } from './layout.ts'
 import { json, type Syntax, yaml } from './syntax.ts'
@@ -28,19 +20,20 @@ const MOST_UNDOS = 200
 const textOf = (file: string): string | undefined =>
   existsSync(file) ? decodeFile(readConfigBytes(file), file) : undefined
 
-/** A reader sees the old file or the new one, never half. A link, the mode and the owner are kept. */
-function replaceFile(file: string, text: string): void {
+/** A link, the mode and the owner are kept. */
+function store(file: string, text: string): Promise<void> {
   const old = statSync(file, { throwIfNoEntry: false })
   const target = old ? realpathSync(file) : file
-  const temporary = `${target}.${randomUUID()}.tmp`
-  try {
-    writeFileSync(temporary, text, { flag: 'wx', mode: old ? 0o600 : 0o666, flush: true })
-    if (old) chownSync(temporary, old.uid, old.gid)
-    if (old) chmodSync(temporary, old.mode)
-    renameSync(temporary, target)
-  } finally {
-    rmSync(temporary, { force: true })
-  }
+  return replaceFile(target, {
+    path: `${target}.${randomUUID()}.tmp`,
+    mode: old ? 0o600 : 0o666,
+    async write(draft): Promise<void> {
+      await draft.writeFile(text)
+      if (!old) return
+      await draft.chown(old.uid, old.gid)
+      await draft.chmod(old.mode)
+    },
+  })
 }
 
 /** A config file, with the changes that have not been saved yet. */
@@ -61,14 +54,12 @@ export class Draft {
     this.#onDisk = textOf(file)
     const written = this.#onDisk?.trim() ? this.#onDisk : undefined
     const source = { name: file, text: written ?? '' }
-    const tool = dialect ?? (written && recognise(source, undefined)?.name) ?? 'splitway'
-    if (tool !== 'splitway' && tool !== rproxy.name) {
+    const tool = dialect ?? (written && recognise(source, undefined)?.name) ?? OWN_DIALECT
+    if (tool !== OWN_DIALECT && tool !== rproxy.name) {
       throw ConfigError.inFile(file, `a config for ${tool} has no streams to edit.`)
     }
     this.#isRproxy = tool === rproxy.name
-    const looksLikeJson =
-      /\.json[c5]?$/i.test(file) || /^\s*(?:\/[/*]|[[{\s]+["/])/.test(source.text)
-    this.#syntax = this.#isRproxy || (looksLikeJson && !/\.ya?ml$/i.test(file)) ? json : yaml
+    this.#syntax = this.#isRproxy || isJson(source.text, file) ? json : yaml
     // The editing libraries pass over what they cannot parse, so that is refused first.
     if (written) parseConfigFile(toBytes(written), file)
     this.#saved = written ?? (this.#syntax === json ? '{}\n' : '')
@@ -114,8 +105,8 @@ export class Draft {
     return earlier !== undefined
   }
 
-  /** Throws, and leaves the file alone, unless the config is valid. */
-  save({ overwrites = false } = {}): void {
+  /** Rejects, and leaves the file alone, unless the config is valid. */
+  async save({ overwrites = false } = {}): Promise<void> {
     const { file } = this
     const circumstances = { env: thisProcess.env, isKept: true, options: {} }
     const document = this.#isRproxy
@@ -125,7 +116,7 @@ export class Draft {
     if (!overwrites && textOf(file) !== this.#onDisk) {
       throw new Error('The file has changed since it was read. :w! overwrites it.')
     }
-    replaceFile(file, this.#text)
+    await store(file, this.#text)
     this.#onDisk = this.#text
     this.#saved = this.#text
   }

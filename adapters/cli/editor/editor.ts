@@ -31,24 +31,23 @@ export class Editor {
   }
 
   /** Takes a character, or a name such as `enter` or `ctrl-u`. */
-  press(key: string): void {
+  async press(key: string): Promise<void> {
     this.message = ''
     try {
-      if (this.prompt) this.#type(this.prompt, key)
-      else this.#command(key)
+      await (this.prompt ? this.#type(this.prompt, key) : this.#command(key))
     } catch (thrown) {
       this.message = messageOf(thrown)
     }
     this.row = Math.max(0, Math.min(this.row, this.rowCount - 1))
   }
 
-  #type(prompt: Prompt, key: string): void {
+  async #type(prompt: Prompt, key: string): Promise<void> {
     if (['enter', 'escape', 'ctrl-c'].includes(key)) this.prompt = null
-    if (key === 'enter') prompt.accept(prompt.halves.join(''))
+    if (key === 'enter') await prompt.accept(prompt.halves.join(''))
     else prompt.press(key)
   }
 
-  #command(key: string): void {
+  async #command(key: string): Promise<void> {
     const keys = this.#pending === key ? key + key : key
     this.#pending = ['d', 'g', 'Z'].includes(keys) ? key : ''
     const is = (...names: string[]): boolean => names.includes(keys)
@@ -61,8 +60,8 @@ export class Editor {
     else if (is('a', 'o')) this.#add()
     else if (is('dd', 'x')) this.#remove()
     else if (is('u')) this.#undo()
-    else if (is('ZZ')) this.#run('x')
-    else if (is('ctrl-c')) this.#run('q')
+    else if (is('ZZ')) await this.#run('x')
+    else if (is('ctrl-c')) await this.#run('q')
     else if (is(':')) this.prompt = new Prompt(':', '', (line) => this.#run(line.trim()))
   }
 
@@ -123,19 +122,20 @@ export class Editor {
     if (this.draft.entries.length !== length) this.#back()
   }
 
-  #run(line: string): void {
+  async #run(line: string): Promise<void> {
     const [, verb, force] = /^(wq|w|q|x)(!?)$/.exec(line) ?? []
     if (!verb) throw new Error('The commands are :w, :q, :wq and :q!')
     if (verb === 'q' && !force && this.draft.isChanged) {
       throw new Error('There are unsaved changes. :wq saves them, and :q! drops them.')
     }
-    if (verb.startsWith('w') || (verb === 'x' && this.draft.isChanged)) this.#save(force === '!')
+    const writes = verb.startsWith('w') || (verb === 'x' && this.draft.isChanged)
+    if (writes) await this.#save(force === '!')
     this.isDone = verb !== 'w'
   }
 
-  #save(overwrites: boolean): void {
+  async #save(overwrites: boolean): Promise<void> {
     try {
-      this.draft.save({ overwrites })
+      await this.draft.save({ overwrites })
       this.message = 'Saved.'
     } catch (cause) {
       const faults = messageOf(cause).replaceAll(`${this.draft.file}:`, 'line ')

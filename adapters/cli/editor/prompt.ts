@@ -6,7 +6,7 @@ export class Prompt {
   constructor(
     readonly label: string,
     text: string,
-    readonly accept: (text: string) => void,
+    readonly accept: (text: string) => void | Promise<void>,
   ) {
     this.#before = [...text]
   }

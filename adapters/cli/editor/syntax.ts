@@ -67,8 +67,9 @@ export const yaml: Syntax = {
         const { comment, commentBefore, anchor } = old
         Object.assign(node, { comment, commentBefore, anchor })
       }
-      if (!isCollection(list) && path.length > 1)
+      if (!isCollection(list) && path.length > 1) {
         document.setIn(path.slice(0, -1), document.createNode([]))
+      }
       document.setIn(path, node)
     }
     const style = {

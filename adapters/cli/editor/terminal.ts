@@ -47,7 +47,7 @@ export async function runInTerminal(editor: Editor): Promise<void> {
   stdout.on('resize', redraw).write(ENTER_SCREEN)
   redraw()
   for await (const input of stdin) {
-    for (const key of keysIn(String(input))) if (!editor.isDone) editor.press(key)
+    for (const key of keysIn(String(input))) if (!editor.isDone) await editor.press(key)
     if (editor.isDone) break
     redraw()
   }

@@ -22,67 +22,67 @@ const CLEAR = '\x15'
 
 function editing(file) {
   const editor = new Editor(new Draft(file))
-  const type = (keys) => {
-    for (const key of keysIn(keys)) editor.press(key)
+  const type = async (keys) => {
+    for (const key of keysIn(keys)) await editor.press(key)
     return readFileSync(file, 'utf8')
   }
   return { editor, type }
 }
 
-test('changing a value changes nothing else', () => {
+test('changing a value changes nothing else', async () => {
   const { type, editor } = editing(scratchFile('c.yaml', YAML))
-  expect(type(`\rj\r${CLEAR}7100\r\x1b:wq\r`)).toBe(YAML.replace('7000', '7100'))
+  expect(await type(`\rj\r${CLEAR}7100\r\x1b:wq\r`)).toBe(YAML.replace('7000', '7100'))
   expect(editor.isDone).toBe(true)
 })
 
-test('entries are added, deleted and brought back', () => {
+test('entries are added, deleted and brought back', async () => {
   const { type } = editing(scratchFile('c.yaml', YAML))
   const added = `${YAML}  - listen: "[::1]:53"\n    to:\n      - a:53\n      - b:53\n    protocol: udp\n`
-  expect(type(`a[::1]:53\r[a:53, b:53]\r${CLEAR}udp\r:w\r`)).toBe(added)
-  expect(type('kdd:w\r')).not.toContain('7001')
-  expect(type('uu:w\r')).toBe(YAML)
+  expect(await type(`a[::1]:53\r[a:53, b:53]\r${CLEAR}udp\r:w\r`)).toBe(added)
+  expect(await type('kdd:w\r')).not.toContain('7001')
+  expect(await type('uu:w\r')).toBe(YAML)
 })
 
-test('an invalid config is not saved, and the changes are not lost', () => {
+test('an invalid config is not saved, and the changes are not lost', async () => {
   const { type, editor } = editing(scratchFile('c.yaml', YAML))
-  expect(type(`\rjjj\r${CLEAR}nonsense\r:wq!\r`)).toBe(YAML)
+  expect(await type(`\rjjj\r${CLEAR}nonsense\r:wq!\r`)).toBe(YAML)
   expect(editor.message).toMatch(/^Not saved.\nline 5:9: streams\[0\].to: expected HOST:PORT/)
-  type(':q\r')
+  await type(':q\r')
   expect([editor.isDone, editor.draft.isChanged]).toEqual([false, true])
-  expect(type(':q!\r')).toBe(YAML)
+  expect(await type(':q!\r')).toBe(YAML)
   expect(editor.isDone).toBe(true)
 })
 
-test("another program's change is overwritten only on demand", () => {
+test("another program's change is overwritten only on demand", async () => {
   const file = scratchFile('c.yaml', YAML)
   const { type } = editing(file)
   write(file, `${YAML}# theirs\n`)
-  expect(type('Gkdd:w\r')).toContain('# theirs')
-  expect(type(':w!\r')).not.toContain('# theirs')
+  expect(await type('Gkdd:w\r')).toContain('# theirs')
+  expect(await type(':w!\r')).not.toContain('# theirs')
 })
 
-test('saving replaces the file behind a link, with its mode and its line ends', () => {
+test('saving replaces the file behind a link, with its mode and its line ends', async () => {
   const file = scratchFile('c.yaml', YAML.replaceAll('\n', '\r\n'))
   const link = join(scratch(), 'link.yaml')
   symlinkSync(file, link)
   chmodSync(file, 0o640)
   const before = statSync(file)
-  expect(editing(link).type('jddZZ')).toMatch(/^(?:[^\r\n]*\r\n){5}$/)
+  expect(await editing(link).type('jddZZ')).toMatch(/^(?:[^\r\n]*\r\n){5}$/)
   expect(lstatSync(link).isSymbolicLink()).toBe(true)
   expect([statSync(file).mode, readdirSync(dirname(file))]).toEqual([before.mode, ['c.yaml']])
   expect(statSync(file).ino).not.toBe(before.ino)
 })
 
-test.each(['c.yaml', 'c.json'])('%s can begin empty', (name) => {
+test.each(['c.yaml', 'c.json'])('%s can begin empty', async (name) => {
   const file = scratchFile(name, '')
-  editing(file).type('a7000\ra:1\r\rZZ')
+  await editing(file).type('a7000\ra:1\r\rZZ')
   expect(new Draft(file).entries).toEqual([{ listen: 7000, to: 'a:1', protocol: 'tcp' }])
 })
 
-test("rproxy's bare list is given room for settings", () => {
+test("rproxy's bare list is given room for settings", async () => {
   const proxies = [{ bind: '127.0.0.1:7000', remote: 'a:1', protocol: 'TCP' }]
   const { type } = editing(scratchFile('c.json', `// mine\n${JSON.stringify(proxies)} // end`))
-  const saved = type('G\r\r200\rZZ')
+  const saved = await type('G\r\r200\rZZ')
   expect(json.read(saved)).toEqual({ proxies, settings: { max_connections: 200 } })
   expect(saved.match(/mine|end/g)).toEqual(['mine', 'end'])
 })
