@@ -14,13 +14,14 @@ export function insertEnv(
   lookUp: (name: string) => string | undefined,
   unset: (name: string) => string,
 ): string {
-  return text.replace(REFERENCE, (written, name?: string, fallback?: string) => {
+  const insert = (written: string, name?: string, fallback?: string): string => {
     if (name === undefined) return written
-    return (lookUp(name) ?? fallback?.replaceAll('$$', '$') ?? unset(name)).replaceAll(
-      '$',
-      INERT_DOLLAR,
-    )
-  })
+    const value = lookUp(name) ?? fallback?.replaceAll('$$', '$') ?? unset(name)
+    return value.replaceAll('$', INERT_DOLLAR)
+  }
+  // Past the last brace nothing closes, and each `${env.` would be read to the end to find that out.
+  const end = text.lastIndexOf('}') + 1
+  return text.slice(0, end).replace(REFERENCE, insert) + text.slice(end)
 }
 
 export const restoreDollars = (text: string): string => text.replaceAll(INERT_DOLLAR, '$')

@@ -66,8 +66,8 @@ export class HeaderEdits {
       if (remove) headers.deleteWhere((name) => isListed(remove, name))
       for (const { verb, name, values } of writes) {
         const lines = rendered.splice(0, values.length)
-        if (verb === 'update' ? !headers.has(name) : verb === 'default' && headers.has(name))
-          continue
+        if (verb === 'update' && !headers.has(name)) continue
+        if (verb === 'default' && headers.has(name)) continue
         if (verb !== 'append') headers.delete(name)
         for (const line of lines) headers.append(name, line)
       }

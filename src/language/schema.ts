@@ -127,6 +127,9 @@ export const listOf = <S extends v.GenericSchema>(item: S): List<S> =>
     return items
   })
 
+/** Valibot leaves these out of a map without a word. */
+const RESERVED_KEYS = ['__proto__', 'constructor', 'prototype']
+
 /** A map whose keys the user chooses. */
 export function mapOf<S extends v.GenericSchema>(
   key: Schema<string, string>,
@@ -135,7 +138,11 @@ export function mapOf<S extends v.GenericSchema>(
   const map = v.record(key, value)
   // Valibot would read a list as a map with the keys 0, 1, 2.
   const notList = v.never('expected a map of names to values, not a list.')
-  return v.lazy((input) => (Array.isArray(input) ? notList : map))
+  return v.lazy((input) => {
+    if (Array.isArray(input)) return notList
+    const reserved = isMap(input) && RESERVED_KEYS.find((name) => Object.hasOwn(input, name))
+    return reserved ? v.never(`the name "${reserved}" cannot be a key. Choose another.`) : map
+  })
 }
 
 /** For the branches of a `shorthand`, the schema that the first takes as written. */

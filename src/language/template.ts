@@ -15,6 +15,15 @@ export interface Slot {
 /** A default may hold an escaped `$${...}`, whose brace does not end it. */
 const MARK = /\$\$|\$\{((?:\$\$\{[^${}]*\}|[^}])*)(\}?)/g
 
+/** `inside` is `name`, then `:-default` and `|raw` if it has them. */
+function slotOf(before: string, inside: string, lookUp: (name: string) => Variable): Slot {
+  const isRaw = inside.endsWith('|raw')
+  const [name = '', ...rest] = inside.replace(/\|raw$/, '').split(':-')
+  const written = rest.join(':-').replaceAll('$$', '$')
+  const fallback = rest.length > 0 ? restoreDollars(written) : undefined
+  return { before, variable: lookUp(name.trim()), fallback, isRaw }
+}
+
 /** Text with variables in it. The place where it lands decides how they are escaped. */
 export class Template {
   /** Whether `prepare` must be awaited before rendering. */
@@ -39,19 +48,10 @@ export class Template {
         literal += '$'
         continue
       }
-      if (!closer)
+      if (!closer) {
         throw new Mistake('a ${ is never closed. Add the }, or write $$ for a dollar sign.')
-      const isRaw = inside.endsWith('|raw')
-      const [name = '', ...fallback] = (isRaw ? inside.slice(0, -4) : inside).split(':-')
-      slots.push({
-        before: restoreDollars(literal),
-        variable: lookUp(name.trim()),
-        fallback:
-          fallback.length > 0
-            ? restoreDollars(fallback.join(':-').replaceAll('$$', '$'))
-            : undefined,
-        isRaw,
-      })
+      }
+      slots.push(slotOf(restoreDollars(literal), inside, lookUp))
       literal = ''
     }
     return new Template(slots, restoreDollars(literal + source.slice(position)))
@@ -107,13 +107,8 @@ const CONTROL_CHARACTERS = /[\u0000-\u0008\u000a-\u001f\u007f]/g
 export const headerTemplate: Schema<Scalar, Template> = parsed(template, (value) => {
   refuseRaw(value, 'a header')
   // A secret read from a file often ends in a line break, which rendering trims.
-  if (
-    value
-      .join(() => 'x')
-      .trim()
-      .search(CONTROL_CHARACTERS) === -1
-  )
-    return value
+  const sample = value.join(() => 'x').trim()
+  if (sample.search(CONTROL_CHARACTERS) === -1) return value
   throw new Mistake('a header value cannot hold a line break or a control character. Remove it.')
 })
 

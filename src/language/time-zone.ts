@@ -35,6 +35,8 @@ export function offsetIn(written: string): number {
   return (sign === '-' ? -size : size) * 1000
 }
 
+export const localTimeZone = (): string => new Intl.DateTimeFormat().resolvedOptions().timeZone
+
 function offsetFormat(name: string): Intl.DateTimeFormat {
   try {
     return new Intl.DateTimeFormat('en-US', { timeZone: name, timeZoneName: 'longOffset' })

@@ -5,7 +5,12 @@ const MILLISECONDS = new Map(
   Object.entries({ ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000, w: 604_800_000 }),
 )
 
-/** `1m30s` in milliseconds. */
+function countable(amount: number): number {
+  if (Number.isSafeInteger(amount)) return amount
+  throw new Mistake('this is too large to count. Choose a smaller amount.')
+}
+
+/** `1m30s` in whole milliseconds. Only zero gives 0, which often stands for no limit. */
 export function parseDuration(written: string): number {
   const compact = written.trim().replace(/(?<=[a-z]) (?=\d)|(?<=\d) (?=[a-z])/g, '')
   if (compact === '0') return 0
@@ -16,7 +21,7 @@ export function parseDuration(written: string): number {
   for (const [, amount, unit = ''] of compact.matchAll(/([\d.]+)([a-z]+)/g)) {
     total += Number(amount) * (MILLISECONDS.get(unit) ?? 0)
   }
-  return total
+  return total === 0 ? 0 : countable(Math.max(1, Math.round(total)))
 }
 
 /** `64KB` in bytes. Units are 1024-based. */
@@ -28,7 +33,7 @@ export function parseSize(written: string): number {
     throw new Mistake('expected a size with its unit, such as 512B, 64KB or 10MB.')
   }
   const power = prefix ? 'kmgt'.indexOf(prefix.toLowerCase()) + 1 : 0
-  return Math.floor(Number(amount) * 1024 ** power)
+  return countable(Math.floor(Number(amount) * 1024 ** power))
 }
 
 /** A bare number gets in so that it can be told which units there are. */
@@ -41,7 +46,7 @@ export const duration: Quantity = parsed(withUnit, parseDuration)
 export const size: Quantity = parsed(withUnit, parseSize)
 
 /** Past this, `setTimeout` overflows and fires at once. */
-const LONGEST_TIMER_MS = 24 * 86_400_000
+export const LONGEST_TIMER_MS: number = 24 * 86_400_000
 
 /** A duration that a timer will be set for. */
 export const wait: Quantity = parsed(duration, (ms) => {

@@ -18,7 +18,7 @@ import { parse } from './parser.ts'
 import { index } from './paths.ts'
 import { type Declared, invoke, Scope, withValue } from './scope.ts'
 import { spend } from './steps.ts'
-import { call, literal, type Syntax, type SyntaxOf } from './syntax.ts'
+import { binary, call, literal, type Syntax, type SyntaxOf } from './syntax.ts'
 import { asString, fail, isObject, isTruthy, type Json, keysOf, typeOf } from './values.ts'
 
 /** The scope that follows a `def`. */
@@ -82,12 +82,7 @@ function iterate(value: Json, isOptional: boolean, emit: Emit, trail: Trail | un
 }
 
 function compileString({ format, parts }: SyntaxOf<'string'>, scope: Scope): Filter {
-  const formatted = (left: Syntax): Syntax => ({
-    kind: 'binary',
-    operator: '|',
-    left,
-    right: call(format),
-  })
+  const formatted = (part: Syntax): Syntax => binary(part, '|', call(format))
   // In jq the last part varies slowest.
   const filters = parts
     .map((part) => compile(typeof part === 'string' ? literal(part) : formatted(part), scope))

@@ -1,10 +1,14 @@
 import type { Syntax } from './syntax.ts'
 
-function keysTo(node: Syntax): string[] | null {
-  if (node.kind === 'identity') return []
-  if (node.kind !== 'index' || node.key.kind !== 'literal') return null
-  const before = keysTo(node.target)
-  return before && [...before, String(node.key.value)]
+/** The names in `.a.b`; null for anything else. */
+export function keysTo(node: Syntax): string[] | null {
+  const keys: string[] = []
+  for (let at = node; at.kind !== 'identity'; at = at.target) {
+    if (at.kind !== 'index' || at.key.kind !== 'literal') return null
+    if (typeof at.key.value !== 'string') return null
+    keys.push(at.key.value)
+  }
+  return keys.reverse()
 }
 
 /** The children that are sure to be given the same input as `node` itself. */

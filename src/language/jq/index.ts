@@ -6,19 +6,24 @@ import { refillSteps, TooCostly } from './steps.ts'
 import type { Syntax } from './syntax.ts'
 import { JqError, type Json } from './values.ts'
 
+/** Runs something that recurses through an expression, which may be deeper than the stack. */
+export function withinStack<Result>(work: () => Result): Result {
+  try {
+    return work()
+  } catch (thrown) {
+    if (!(thrown instanceof RangeError)) throw thrown
+    throw new Mistake('this jq expression is nested too deeply. Split it up with `any`.')
+  }
+}
+
 /** A jq expression, compiled. The constructor throws a `Mistake` for one that cannot work. */
 export class Jq {
   readonly syntax: Syntax
   readonly #filter: Filter
 
   constructor(readonly source: string) {
-    try {
-      this.syntax = parse(source)
-      this.#filter = compile(this.syntax)
-    } catch (thrown) {
-      if (!(thrown instanceof RangeError)) throw thrown
-      throw new Mistake('this jq expression is nested too deeply. Split it up with `any`.')
-    }
+    this.syntax = withinStack(() => parse(source))
+    this.#filter = withinStack(() => compile(this.syntax))
   }
 
   /** Throws a `JqError` where jq would stop with an error, and `TooCostly` past the limits. */

@@ -1,5 +1,15 @@
+import { type Binding, destructured, type Part, variable } from './binding.ts'
 import { Scanner } from './scanner.ts'
-import { call, IDENTITY, indexed, literal, PRECEDENCE, type Syntax } from './syntax.ts'
+import {
+  binary,
+  call,
+  IDENTITY,
+  indexed,
+  literal,
+  PRECEDENCE,
+  precedenceOf,
+  type Syntax,
+} from './syntax.ts'
 
 const NAME = /^[a-z_]/i
 const VARIABLE = /^\$\w/
@@ -7,32 +17,36 @@ const FIELD = /^\.[a-z_]/i
 const KEYWORD = /^(?:and|as|catch|def|elif|else|end|import|include|label|module|or|then)$/
 const CONSTANTS = new Map(Object.entries({ null: null, true: true, false: false }))
 
-const levelOf = (token: string): number =>
-  PRECEDENCE.findIndex(({ operators }) => operators.some((operator) => operator === token))
-
-const variable = (name: string): Syntax => ({ kind: 'variable', name })
-
-/** What follows `as`: one variable, and the further bindings that take its value apart. */
-interface Binding {
-  name: string
-  around(body: Syntax): Syntax
-}
-
 class Parser extends Scanner {
   #unnamed = 0
 
-  /** Everything that binds at least as tightly as the operators of `lowest`. */
-  expression(lowest = 0): Syntax {
+  expression(): Syntax {
+    let left = this.#item()
+    while (this.accept(',')) left = binary(left, ',', this.#item())
+    return this.accept('|') ? binary(left, '|', this.expression()) : left
+  }
+
+  /** What stands between commas and pipes. Since jq 1.8, `1 + 2 as $x` binds the sum. */
+  #item(): Syntax {
+    const source = this.#operation(precedenceOf(',') + 1)
+    if (!this.accept('as')) return source
+    const { name, around } = this.#binding()
+    this.expect('|')
+    return { kind: 'bind', source, name, body: around(this.expression()) }
+  }
+
+  /** Everything that holds together at least as tightly as the operators of `lowest`. */
+  #operation(lowest: number): Syntax {
     let left = this.#operand()
     for (;;) {
-      const level = levelOf(this.token)
+      const level = precedenceOf(this.token)
       const row = PRECEDENCE[level]
       const operator = row?.operators.find((each) => this.sees(each))
       if (!row || !operator || level < lowest) return left
       this.take()
-      const right = this.expression(row.groups === 'right' ? level : level + 1)
-      left = { kind: 'binary', operator, left, right }
-      if (row.groups === 'never' && levelOf(this.token) === level) {
+      const right = this.#operation(row.groups === 'right' ? level : level + 1)
+      left = binary(left, operator, right)
+      if (row.groups === 'never' && precedenceOf(this.token) === level) {
         throw this.mistake('add brackets: this operator cannot be chained')
       }
     }
@@ -58,11 +72,7 @@ class Parser extends Scanner {
       this.expect('|')
       return { kind: 'label', name, body: this.expression() }
     }
-    const source = this.#term()
-    if (!this.accept('as')) return source
-    const { name, around } = this.#binding()
-    this.expect('|')
-    return { kind: 'bind', source, name, body: around(this.expression()) }
+    return this.#term()
   }
 
   #definition(): Syntax {
@@ -90,7 +100,7 @@ class Parser extends Scanner {
 
   #destructuring(): Binding {
     const name = `$__${this.#unnamed++}`
-    const parts: { key: Syntax; inner: Binding }[] = []
+    const parts: Part[] = []
     if (this.accept('[')) {
       this.#list(',', ']', () => parts.push({ key: literal(parts.length), inner: this.#binding() }))
     } else {
@@ -102,13 +112,7 @@ class Parser extends Scanner {
         if (this.accept(':') || !isVariable) parts.push({ key, inner: this.#binding() })
       })
     }
-    const bindPart = (body: Syntax, { key, inner }: (typeof parts)[number]): Syntax => ({
-      kind: 'bind',
-      source: indexed(variable(name), key),
-      name: inner.name,
-      body: inner.around(body),
-    })
-    return { name, around: (body) => parts.reduceRight(bindPart, body) }
+    return destructured(name, parts)
   }
 
   /** A value and all that is written straight after it: `.a`, `[0]`, `[]` and `?`. */
@@ -124,8 +128,9 @@ class Parser extends Scanner {
 
   #step(target: Syntax): Extract<Syntax, { target: Syntax }> | null {
     const base = { target, isOptional: false }
-    if (FIELD.test(this.token))
+    if (FIELD.test(this.token)) {
       return { kind: 'index', ...base, key: literal(this.take().slice(1)) }
+    }
     const isDotted = this.accept('.')
     if (isDotted && this.sees('"')) return { kind: 'index', ...base, key: this.#string() }
     if (!this.accept('[')) {
@@ -147,11 +152,9 @@ class Parser extends Scanner {
     if (token === '"') return this.#string()
     if (/^\.?\d/.test(token)) return literal(Number(this.take()))
     if (VARIABLE.test(token)) return variable(this.take())
-    if (/^@\w/.test(token)) return this.take() && this.sees('"') ? this.#string(token) : call(token)
+    if (/^@\w/.test(token)) return this.#format(this.take())
     if (this.accept('..')) return call('recurse')
-    if (this.accept('-')) {
-      return { kind: 'binary', operator: '-', left: literal(0), right: this.#term() }
-    }
+    if (this.accept('-')) return binary(literal(0), '-', this.#term())
     if (this.accept('(')) return this.#until(')')
     if (this.accept('[')) {
       return { kind: 'array', items: this.accept(']') ? call('empty') : this.#until(']') }
@@ -162,6 +165,10 @@ class Parser extends Scanner {
     }
     if (!NAME.test(token) || KEYWORD.test(token)) throw this.mistake('expected a value')
     return this.#word(this.take())
+  }
+
+  #format(name: string): Syntax {
+    return this.sees('"') ? this.#string(name) : call(name)
   }
 
   #word(word: string): Syntax {
@@ -209,9 +216,8 @@ class Parser extends Scanner {
       return { key, value: indexed(IDENTITY, key) }
     }
     // A comma ends the entry, but a pipe does not.
-    const piece = (): Syntax => this.expression(levelOf(',') + 1)
-    let value = piece()
-    while (this.accept('|')) value = { kind: 'binary', operator: '|', left: value, right: piece() }
+    let value = this.#item()
+    while (this.accept('|')) value = binary(value, '|', this.#item())
     return { key, value }
   }
 

@@ -1,16 +1,14 @@
 // For tools that rewrite an expression. The gateway never imports this.
-import { PRECEDENCE, type Syntax, type SyntaxOf } from './syntax.ts'
+import { PRECEDENCE, precedenceOf, type Syntax, type SyntaxOf } from './syntax.ts'
 
 const TERM = PRECEDENCE.length
 
+const KEYWORD_FORMS = ['bind', 'define', 'label', 'try', 'if', 'reduce', 'foreach']
+
 /** How tightly a node's text holds together. A binding runs on to the end, so it is the loosest. */
 function levelOf(node: Syntax): number {
-  if (node.kind === 'binary') {
-    return PRECEDENCE.findIndex(({ operators }) => operators.some((each) => each === node.operator))
-  }
-  return ['bind', 'define', 'label', 'try', 'if', 'reduce', 'foreach'].includes(node.kind)
-    ? 0
-    : TERM
+  if (node.kind === 'binary') return precedenceOf(node.operator)
+  return KEYWORD_FORMS.includes(node.kind) ? 0 : TERM
 }
 
 const within = (level: number, node: Syntax): string =>

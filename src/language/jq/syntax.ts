@@ -13,6 +13,10 @@ export const PRECEDENCE = [
 
 export type Operator = (typeof PRECEDENCE)[number]['operators'][number]
 
+/** An operator's row in `PRECEDENCE`, or -1 for any other token. */
+export const precedenceOf = (token: string): number =>
+  PRECEDENCE.findIndex(({ operators }) => operators.some((operator) => operator === token))
+
 /**
  * A parsed jq expression. Shorthands are spelled out: `..` and `@base64` are calls, `-x` is `0 - x`,
  * and destructuring and `$` parameters are plain bindings. A variable's name includes its `$`.
@@ -45,6 +49,13 @@ export const IDENTITY: Syntax = { kind: 'identity' }
 export const literal = (value: SyntaxOf<'literal'>['value']): Syntax => ({ kind: 'literal', value })
 
 export const call = (name: string, ...args: Syntax[]): Syntax => ({ kind: 'call', name, args })
+
+export const binary = (left: Syntax, operator: Operator, right: Syntax): Syntax => ({
+  kind: 'binary',
+  operator,
+  left,
+  right,
+})
 
 export const indexed = (target: Syntax, key: Syntax): Syntax => ({
   kind: 'index',

@@ -14,6 +14,8 @@ const seeded = { seed: 3, numRuns: 1000 }
 test.each([
   ['[1, null | not]', [false, true]],
   ['1 - 2 - 3 * -2', 5],
+  ['[(1 + 2 as $x | -$x), (1 // 2 as $x | [$x]), (1, 2 as $x | [$x])]', [-3, [1], 1, [2]]],
+  ['[pow(2, 3; 1, 2), range(0, 1; 2, 3)]', [2, 3, 4, 9, 0, 1, 0, 1, 2, 1, 1, 2]],
   ['{a: 1 | . + 1, "b\\(1)": 2, if: 3,}', { a: 2, b1: 2, if: 3 }],
   ['{"a b": {c: [7]}} | ."a b".c.[0] # a comment', 7],
   ['{} | [.constructor, .__proto__, has("toString")]', [null, null, false]],

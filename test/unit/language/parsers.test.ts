@@ -32,6 +32,20 @@ test('durations and sizes add up', () => {
   )
 })
 
+test('a duration is whole milliseconds, and only zero gives none', () => {
+  expect(['1.1s', '2.3d', '0.1ms', '0.0s'].map(parseDuration)).toEqual([1100, 198_720_000, 1, 0])
+})
+
+test('an amount too large to count is refused', () => {
+  expect(() => parseSize(`${'9'.repeat(400)}B`)).toThrow('too large')
+  expect(() => parseDuration('99999999999w')).toThrow('too large')
+})
+
+test('references that are never closed are read once', () => {
+  const text = '${env.A:-'.repeat(200_000)
+  expect(insertEnv(text, String, String)).toBe(text)
+})
+
 test.each([parseDuration, parseSize, parseListenAddress, Template.parse])(
   '%o fails only with a Mistake',
   (parse) => {

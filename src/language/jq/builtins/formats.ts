@@ -1,4 +1,5 @@
 import { percentEncode, toBytes, toHeaderValue, toText } from '../../../http/text.ts'
+import { escapeMarkup } from '../../body-template.ts'
 import { spend } from '../steps.ts'
 import { asArray, type Builtins, fail, type Json, stringOf, toJson } from '../values.ts'
 import { scalarText } from './strings.ts'
@@ -41,7 +42,7 @@ function fromBase64(text: string): string {
 export const FORMATS: Builtins = {
   '@text/0': stringOf,
   '@json/0': toJson,
-  '@html/0': escaping({ '<': '&lt;', '>': '&gt;', '&': '&amp;', "'": '&#39;', '"': '&quot;' }),
+  '@html/0': converting(escapeMarkup),
   '@uri/0': converting((text) => percentEncode(text).replace(/[!'()*]/g, hexEscape)),
   '@urid/0': converting(decodeURIComponent),
   '@base64/0': converting((text) => btoa(toHeaderValue(text))),

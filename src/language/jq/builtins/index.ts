@@ -12,12 +12,14 @@ import { STRINGS } from './strings.ts'
 
 type Native = (...args: Filter[]) => Filter
 
-/** A function of its input and of one output of each argument. */
+/** A function of its input and of one output of each argument. In jq the last varies slowest. */
 const fromValues =
   (compute: (input: Json, ...args: Json[]) => Json): Native =>
-  (...args) =>
-  (input, bindings, emit) =>
-    combine(args, input, bindings, (values) => emit(compute(input, ...values)))
+  (...args) => {
+    const lastFirst = args.toReversed()
+    return (input, bindings, emit) =>
+      combine(lastFirst, input, bindings, (values) => emit(compute(input, ...values.reverse())))
+  }
 
 /** By name and number of arguments, as in `has/1`. */
 export const NATIVES: ReadonlyMap<string, Native> = new Map([

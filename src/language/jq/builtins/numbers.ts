@@ -21,10 +21,8 @@ function toDate(seconds: Json): string {
   return date.toISOString().replace('.000', '')
 }
 
-const MATH = [
-  ...(['floor', 'ceil', 'trunc', 'sqrt', 'cbrt', 'exp', 'log', 'log2', 'log10'] as const),
-  ...(['sin', 'cos', 'tan', 'asin', 'acos', 'atan'] as const),
-]
+const ALGEBRA = ['floor', 'ceil', 'trunc', 'sqrt', 'cbrt', 'exp', 'log', 'log2', 'log10'] as const
+const MATH = [...ALGEBRA, 'sin', 'cos', 'tan', 'asin', 'acos', 'atan'] as const
 
 export const NUMBERS: Builtins = {
   ...Object.fromEntries(MATH.map((name) => [`${name}/0`, (x: Json) => Math[name](asNumber(x))])),
