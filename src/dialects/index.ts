@@ -17,7 +17,9 @@ const OWN_KEYS = ['routes', 'streams']
 
 function parsedRoughly({ text, name }: SourceFile): unknown {
   // Some tools fill in variables before they parse, so their files need not be YAML until then.
-  const masked = text.replace(/\$\{[^}\n]*\}/g, (written) => '_'.repeat(written.length))
+  const masked = text.replace(/\$\{[^}\n]*\}?/g, (written) =>
+    written.endsWith('}') ? '_'.repeat(written.length) : written,
+  )
   try {
     return parseSource({ text: masked, name }).value
   } catch (thrown) {

@@ -5,7 +5,7 @@ import type { Circumstances, Dialect } from './dialect.ts'
 import { Entry, type Section } from './section.ts'
 import { parseSource, type Source } from './source.ts'
 import { asPlainText } from './spelling.ts'
-import { traced } from './traced.ts'
+import { traced, tracedText } from './traced.ts'
 
 /** Each with its default. A flag of the same name overrides the file. */
 export const RPROXY_SETTINGS = {
@@ -33,7 +33,7 @@ function settingsOf(section: Section | undefined, options: Options): Setting {
   }
 }
 
-function protocolOf(written: string): string {
+export function protocolOf(written: string): string {
   if (/^(?:tcp|udp)$/i.test(written)) return written.toLowerCase()
   throw new Mistake('expected TCP or UDP.')
 }
@@ -45,10 +45,7 @@ function logOf({ logFile, logsToStdout }: Options): unknown {
 }
 
 function streamOf(proxy: Section | undefined, setting: Setting, options: Options): unknown {
-  const address = (key: string): unknown => {
-    const entry = proxy?.required(key)
-    return traced(entry, entry?.read(asPlainText))
-  }
+  const address = (key: string): unknown => tracedText(proxy?.required(key), asPlainText)
   const protocol = proxy?.required('protocol')?.read(protocolOf)
   const isTcp = protocol === 'tcp'
   const [keepalive, seconds] = setting('keepalive_idle')

@@ -1,4 +1,5 @@
 // How text is written in a Splitway config so that it stands for itself.
+import { LONGEST_TIMER_MS } from '../language/units.ts'
 
 /** In a template. */
 export const asTemplate = (text: string): string => text.replaceAll('$', '$$$$')
@@ -11,13 +12,11 @@ export const asPlainText = (text: string): string =>
 export const reference = (variable: string, fallback?: string): string =>
   fallback === undefined ? `\${${variable}}` : `\${${variable}:-${asTemplate(fallback)}}`
 
-const LONGEST_WAIT_MS = 24 * 86_400_000
-
 const UNITS = Object.entries({ d: 86_400_000, h: 3_600_000, m: 60_000, s: 1000 })
 
 /** A timeout, within what a timer can hold. It is never 0, which Splitway reads as none. */
 export function asTimeout(milliseconds: number): string {
-  const ms = Math.min(Math.max(Math.round(milliseconds), 1), LONGEST_WAIT_MS)
+  const ms = Math.min(Math.max(Math.round(milliseconds), 1), LONGEST_TIMER_MS)
   const [unit, size] = UNITS.find(([, each]) => ms % each === 0) ?? ['ms', 1]
   return `${ms / size}${unit}`
 }

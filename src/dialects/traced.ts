@@ -1,7 +1,9 @@
 // Ties the parts of a translation to the places in the user's file that they came from.
+
 import type { LoadContext } from '../feature/context.ts'
 import { type ConfigPath, formatPath } from '../feature/problems.ts'
 import { isMap } from '../language/schema.ts'
+import type { Entry } from './section.ts'
 
 class Traced {
   constructor(
@@ -13,6 +15,10 @@ class Traced {
 /** Whatever Splitway finds wrong with `value` is reported at `from`. */
 export const traced = (from: { context: LoadContext } | undefined, value: unknown): unknown =>
   from && value !== undefined ? new Traced(from.context.path, value) : value
+
+/** What `convert` makes of an entry's text, tied to that entry. */
+export const tracedText = (entry: Entry | undefined, convert: (text: string) => unknown): unknown =>
+  traced(entry, entry?.read(convert))
 
 /** A map without its undefined values, or undefined if that leaves nothing. */
 export function compact(map: Record<string, unknown>): Record<string, unknown> | undefined {

@@ -37,7 +37,7 @@ export function translate(
     value,
     name: file.name,
     origin,
-    locate: (path) => source.locate?.(origin(path), false) ?? { line: 1, column: 1 },
+    locate: (path) => source.locate?.(origin(path), false),
   }
   return { document, warnings: diagnostics }
 }

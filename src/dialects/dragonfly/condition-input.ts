@@ -1,6 +1,6 @@
 // What http-dragonfly's conditions see, as jq over what Splitway's see.
 import { parse } from '../../language/jq/parser.ts'
-import { indexed, literal, type Syntax } from '../../language/jq/syntax.ts'
+import { binary, indexed, literal, type Syntax } from '../../language/jq/syntax.ts'
 import { headerNamedBy, type Stage } from './template.ts'
 
 const URI = new Map(
@@ -47,13 +47,8 @@ function variable(name: string, { expansion, listener }: Stage): Syntax {
 function allVariables(stage: Stage): Syntax {
   const names = [...stage.expansion.names(), 'CTX_LISTENER_NAME', ...REQUEST_VARIABLES.keys()]
   const defined = objectOf(names, (name) => variable(name, stage))
-  const all: Syntax = {
-    kind: 'binary',
-    operator: '+',
-    left: defined,
-    right: parse(HEADER_VARIABLES),
-  }
-  return { kind: 'binary', operator: '|', left: all, right: parse('with_entries(select(.value))') }
+  const all = binary(defined, '+', parse(HEADER_VARIABLES))
+  return binary(all, '|', parse('with_entries(select(.value))'))
 }
 
 export interface InputPart {
@@ -98,15 +93,17 @@ export function doubtAbout(
   [field = '', name]: readonly string[],
   { expansion }: Stage,
 ): string | undefined {
-  if (['headers', 'uri'].includes(field))
+  if (['headers', 'uri'].includes(field)) {
     return `.${field} is always null. Write .request.${field}.`
+  }
   if (!['body', 'env', 'request'].includes(field)) {
     return `.${field} is always null. The input has .body, .env and .request.`
   }
   if (field !== 'env' || name === undefined || name.startsWith('CTX_')) return undefined
   const marked = expansion.lookUp(name, `$${name}`)
-  if (marked === undefined)
+  if (marked === undefined) {
     return `${name} is not set or does not pass the env mask, so it is read as null.`
+  }
   if (!NEEDS_ESCAPING.test(expansion.values(marked))) return undefined
   return `${name} holds a quote or a backslash, so its value is written into the translated condition.`
 }

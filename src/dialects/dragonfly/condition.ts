@@ -1,13 +1,14 @@
 // Rewrites one of http-dragonfly's conditions for Splitway's input and for standard jq.
-import { fieldsRead } from '../../language/jq/fields.ts'
-import { Jq } from '../../language/jq/index.ts'
+import type { LoadContext } from '../../feature/context.ts'
+import { fieldsRead, keysTo } from '../../language/jq/fields.ts'
+import { Jq, withinStack } from '../../language/jq/index.ts'
 import { parse } from '../../language/jq/parser.ts'
 import { print } from '../../language/jq/print.ts'
 import {
+  binary,
   IDENTITY,
   literal,
   mapChildren,
-  type Operator,
   type Syntax,
   type SyntaxOf,
 } from '../../language/jq/syntax.ts'
@@ -29,24 +30,9 @@ const PASSES_INPUT = new Map(
   }),
 )
 
-const binary = (left: Syntax, operator: Operator, right: Syntax): Syntax => ({
-  kind: 'binary',
-  operator,
-  left,
-  right,
-})
-
-/** The names in `.a.b`; null for anything else. */
-function keysOf(node: Syntax): string[] | null {
-  if (node.kind === 'identity') return []
-  if (node.kind !== 'index' || node.key.kind !== 'literal') return null
-  const before = keysOf(node.target)
-  return before && typeof node.key.value === 'string' ? [...before, node.key.value] : null
-}
-
 /** There, indexing null is an error. Indexing false is one in any jq. */
 const neverNull = (target: Syntax): Syntax =>
-  keysOf(target)
+  keysTo(target)
     ? binary(target, '//', literal(false))
     : binary(target, '|', binary(IDENTITY, '//', literal(false)))
 
@@ -105,7 +91,7 @@ class Rewriter {
 
   #step(node: SyntaxOf<'index' | 'slice'>, setting: Setting): Syntax {
     const { isRoot, isDecisive } = setting
-    const keys = isRoot ? keysOf(node)?.map((key) => this.stage.expansion.values(key)) : undefined
+    const keys = isRoot ? keysTo(node)?.map((key) => this.stage.expansion.values(key)) : undefined
     const part = keys && inputAt(keys, this.stage)
     if (part && part.depth === keys.length) return part.syntax
 
@@ -115,7 +101,7 @@ class Rewriter {
     )
     if (rewritten.kind !== 'index' && rewritten.kind !== 'slice') return rewritten
     const isDirect = part && part.depth === keys.length - 1
-    const isPath = keysOf(node) !== null
+    const isPath = keysTo(node) !== null
     const target = isDirect ? part.syntax : this.rewrite(node.target, isPath ? setting : beside)
     const isSafe = (isDirect && !part.isNullable) || (isDecisive && isPath)
     return { ...rewritten, target: isSafe ? target : neverNull(target) }
@@ -138,7 +124,7 @@ class Rewriter {
     if (/^(?:[|+*/%-]|\/\/)?=$/.test(operator)) return this.#opaque(node, setting)
     // Null equals no constant and exceeds none, so here it fails just as the error would.
     const failsOnNull = ['==', '>', '>='].includes(operator) && isConstant(right)
-    return both({ isRoot, isDecisive: isDecisive && failsOnNull && keysOf(left) !== null }, beside)
+    return both({ isRoot, isDecisive: isDecisive && failsOnNull && keysTo(left) !== null }, beside)
   }
 }
 
@@ -154,13 +140,15 @@ function parseMarked(text: string, { expansion }: Stage): Syntax {
   }
 }
 
+function translated(text: string, stage: Stage, context: LoadContext): string {
+  const syntax = parseMarked(text, stage)
+  for (const keys of fieldsRead(syntax)) {
+    const doubt = doubtAbout(keys, stage)
+    if (doubt) context.warn(doubt)
+  }
+  const rewritten = new Rewriter(stage).rewrite(syntax, { isRoot: true, isDecisive: true })
+  return stage.expansion.plain(print(rewritten))
+}
+
 export const translateCondition = (entry: Entry, stage: Stage): string | undefined =>
-  entry.read((text) => {
-    const syntax = parseMarked(text, stage)
-    for (const keys of fieldsRead(syntax)) {
-      const doubt = doubtAbout(keys, stage)
-      if (doubt) entry.context.warn(doubt)
-    }
-    const rewritten = new Rewriter(stage).rewrite(syntax, { isRoot: true, isDecisive: true })
-    return stage.expansion.plain(print(rewritten))
-  })
+  entry.read((text) => withinStack(() => translated(text, stage, entry.context)))

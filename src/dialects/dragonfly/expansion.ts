@@ -157,8 +157,9 @@ export class Expansion {
 
   #markFor(written: string, piece: Piece): string {
     const mark = this.#marks.get(written) ?? this.#spare.pop()
-    if (mark === undefined)
+    if (mark === undefined) {
       throw ConfigError.inFile(this.file.name, 'a file may use at most 6,000 different variables.')
+    }
     this.#marks.set(written, mark)
     this.#pieces.set(mark, piece)
     return mark

@@ -3,7 +3,7 @@ import * as v from 'valibot'
 import { STRATEGY_NAMES, type Strategy } from '../../actions/fanout/strategies.ts'
 import { suggest } from '../../language/nearest.ts'
 import { type Entry, type Section, statusCode } from '../section.ts'
-import { compact, traced, untrace } from '../traced.ts'
+import { compact, traced, tracedText, untrace } from '../traced.ts'
 import type { Expansion } from './expansion.ts'
 import { asEdits, readActions } from './headers.ts'
 import { type Target, translateTarget, translateTls } from './target.ts'
@@ -41,9 +41,8 @@ function readTargets(
     }
     ids.add(expansion.values(id))
   }
-  for (const { section } of isRouting
-    ? targets.filter(({ isDefault }) => isDefault).slice(1)
-    : []) {
+  const defaults = isRouting ? targets.filter(({ isDefault }) => isDefault) : []
+  for (const { section } of defaults.slice(1)) {
     section.context
       .at('condition')
       .refuse('only one target can be the default. Give this one a condition.')
@@ -74,10 +73,7 @@ function translateOverride(entry: Entry | undefined, stage: Stage): unknown {
   return compact({
     status: section.optional('status')?.parse(statusCode),
     headers: asEdits(readActions(section.optional('headers'), stage)),
-    body: traced(
-      body,
-      body?.read((text) => bodyTemplate(text, stage)),
-    ),
+    body: tracedText(body, (text) => bodyTemplate(text, stage)),
     keep_content_type: body && true,
   })
 }

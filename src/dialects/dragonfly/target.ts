@@ -1,7 +1,7 @@
 import * as v from 'valibot'
 import { awsOptions } from '../../upstream/aws/schema.ts'
 import { type Entry, type Section, statusCode } from '../section.ts'
-import { compact, traced } from '../traced.ts'
+import { compact, traced, tracedText } from '../traced.ts'
 import { translateCondition } from './condition.ts'
 import type { Expansion } from './expansion.ts'
 import { asEdits, type HeaderAction, readActions, withHostSettled } from './headers.ts'
@@ -43,10 +43,7 @@ export interface Target {
 }
 
 const plainText = (entry: Entry | undefined, expansion: Expansion): unknown =>
-  traced(
-    entry,
-    entry?.read((text) => expansion.plain(text)),
-  )
+  tracedText(entry, (text) => expansion.plain(text))
 
 /** Undefined for the defaults, which every runtime has. */
 export function translateTls(entry: Entry | undefined, expansion: Expansion): unknown {
@@ -76,8 +73,9 @@ function translateOnError(section: Section): unknown {
   const choice = entry ? entry.parse(v.picklist(['propagate', 'status', 'drop'])) : 'propagate'
   const status = section.optional('error_status')
   if (choice !== 'status') {
-    if (choice)
+    if (choice) {
       status?.context.refuse('this goes only with `on_error: status`. Add that, or remove this.')
+    }
     return choice === 'drop' ? choice : undefined
   }
   if (!status) entry?.context.refuse('this needs an `error_status`. Add one, such as 502.')
@@ -89,11 +87,9 @@ export function translateTarget(item: Entry, shared: Shared): Target | undefined
   if (!section) return undefined
   const stage: Stage = { ...shared.stage, target: 'always' }
   const { expansion } = stage
-  const [url, body, tls] = [
-    section.required('url'),
-    section.optional('body'),
-    section.optional('tls'),
-  ]
+  const url = section.required('url')
+  const body = section.optional('body')
+  const tls = section.optional('tls')
   const id = section.optional('id')?.text() ?? url?.read((text) => `TARGET-${text}`)
 
   const condition = section.optional('condition')
@@ -114,10 +110,7 @@ export function translateTarget(item: Entry, shared: Shared): Target | undefined
     exact_url: true,
     when: traced(condition, when),
     headers: traced(section.optional('headers'), asEdits(withHostSettled(actions, hasPort))),
-    body: traced(
-      body,
-      body?.read((text) => bodyTemplate(text, stage)),
-    ),
+    body: tracedText(body, (text) => bodyTemplate(text, stage)),
     timeout: section.get('timeout')?.parse(timeout),
     on_error: onError,
     tls: tls ? translateTls(tls, expansion) : shared.tls,

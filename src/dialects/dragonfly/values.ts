@@ -20,16 +20,15 @@ const UNITS: readonly (readonly [RegExp, number])[] = [
   [/^(?:y|yrs?|years?)$/, 365.25 * DAY],
 ]
 
+const AMOUNT = /\s*(\d+(?:\.\d+)?)\s*([a-zµ]+)\s*/giy
+
 export const timeout = parsed(scalar, (written) => {
   let total = 0
-  const rest = written.replace(
-    /(\d+(?:\.\d+)?)\s*([a-zµ]+)/gi,
-    (_, amount: string, unit: string) => {
-      total += Number(amount) * (UNITS.find(([names]) => names.test(unit))?.[1] ?? Number.NaN)
-      return ''
-    },
-  )
-  if (rest !== written && rest.trim() === '' && !Number.isNaN(total)) return asTimeout(total)
+  const rest = written.replace(AMOUNT, (_, amount: string, unit: string) => {
+    total += Number(amount) * (UNITS.find(([names]) => names.test(unit))?.[1] ?? Number.NaN)
+    return ''
+  })
+  if (written !== '' && rest === '' && !Number.isNaN(total)) return asTimeout(total)
   throw new Mistake('expected a duration with its unit, such as 250ms, 1m30s or 2h 5min.')
 })
 

@@ -1,7 +1,9 @@
 // A LogProx rule's `match_conditions`, as a `match` on a request or a `response` in a log rule.
+
 import * as v from 'valibot'
 import { headerName, method } from '../../language/http-terms.ts'
 import { Pattern } from '../../language/pattern.ts'
+import { withoutGroupNames } from '../regex-groups.ts'
 import type { Entry, Section } from '../section.ts'
 import { asPlainText, matchMethods } from '../spelling.ts'
 import { compact, oneOrMore } from '../traced.ts'
@@ -65,7 +67,7 @@ export function requestMatch(entry: Entry | undefined): Match | typeof NEVER {
 /** One regex for several. Two of them could give a group the same name, so names are dropped. */
 const anyOf = (regexes: readonly string[]): string | undefined =>
   regexes.length > 1
-    ? regexes.map((regex) => `(?:${regex.replace(/(?<!\\)\(\?P?<\w+>/g, '(')})`).join('|')
+    ? regexes.map((regex) => `(?:${withoutGroupNames(regex)})`).join('|')
     : regexes[0]
 
 export const wholeNumber = v.pipe(

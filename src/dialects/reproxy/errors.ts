@@ -12,7 +12,8 @@ const USUAL_PAGE = `<!doctype html>
 
 /** The page is only ever shown with a 502, so it can be filled in once. */
 const fillIn = (template: string): string =>
-  template.replace(/\{\{-?\s*([^{}]*?)\s*-?\}\}/g, (_, field: string) => {
+  template.replace(/\{\{-?([^{}]*?)-?\}\}/g, (_, written: string) => {
+    const field = written.trim()
     if (field === '.ErrCode') return '502'
     if (field === '.ErrMessage') return 'Bad Gateway'
     throw new Mistake('a template may use only {{.ErrCode}} and {{.ErrMessage}}.')

@@ -1,4 +1,5 @@
 import type { Instance } from '../../config/discovery/instance.ts'
+import { type ConfigPath, follow } from '../../feature/problems.ts'
 import type { Dialect } from '../dialect.ts'
 import { parseSource, type Source } from '../source.ts'
 import { compact, traced } from '../traced.ts'
@@ -68,9 +69,13 @@ export const reproxy: Dialect = {
   recognises: holdsRules,
   read(file, { options, instances = [] }) {
     const source = parseSource(file)
+    const isInFile = (path: ConfigPath): boolean =>
+      path.length === 0 || follow(source.value, path.slice(0, 1)).path.length > 0
+    const locate: Source['locate'] = (path, isKey) =>
+      isInFile(path) ? source.locate?.(path, isKey) : undefined
     return {
       // A fault keeps the name of its flag or label, though the file has no such key.
-      source: { ...source, origin: (path) => path },
+      source: { ...source, locate, origin: (path) => path },
       translate: (context) => translateAll(source, new Flags(options, context), instances),
     }
   },

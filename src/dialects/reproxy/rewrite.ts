@@ -1,7 +1,9 @@
 // A rule's route and dest, as a `path_regex` and a template.
+
 import { percentEncode } from '../../http/text.ts'
 import { Pattern } from '../../language/pattern.ts'
 import { Mistake } from '../../language/schema.ts'
+import { shapeOf, splitAt } from '../regex-groups.ts'
 import { asTemplate, reference } from '../spelling.ts'
 import type { Rule } from './rule.ts'
 
@@ -43,25 +45,15 @@ export const matcherFor = (route: string): string => anchored(decoded(route))
 const takesAll = (route: string): boolean =>
   !route.includes('|') && /(?<!\\)(?:\.[*+]\)*|\$)$/.test(route)
 
-/** Escapes and classes, which hide brackets; then the opening of any group; then a closing. */
-const BRACKETS = /\\.|\[\^?\]?(?:\[:\w+:\]|\\.|[^\]\\])*\]|(\((?:\?P?<\w+>|(?!\?)))|\(|\)/gs
-
 /** A path must be sure to begin with a slash, so a group that would supply it gives it up. */
-function withSlashBefore(regex: string, group: number): string {
-  const open: { start: number; opening: string; number: number }[] = []
-  let count = 0
-  for (const { 0: mark, 1: capturing, index } of regex.matchAll(BRACKETS)) {
-    if (mark[0] === '(') open.push({ start: index, opening: mark, number: capturing ? ++count : 0 })
-    const closed = mark === ')' ? open.pop() : undefined
-    if (closed?.number !== group) continue
-    const { start, opening } = closed
-    const inside = regex.slice(start + opening.length, index)
-    if (/\||^\/[?*+{]/.test(inside)) break
-    const slash = inside[0] === '/' ? '/' : '/?'
-    const moved = `(?:${slash}${opening}${inside.replace(/^\//, '')}))`
-    return regex.slice(0, start) + moved + regex.slice(index + 1)
+function withSlashBefore(regex: string, number: number): string {
+  const group = shapeOf(regex).captures[number - 1]
+  const [before, inside, after] = group ? splitAt(regex, group) : ['', '', '']
+  if (!group || /\||^\/[?*+{]/.test(inside)) {
+    throw new Mistake('a group could change the host. Put a / between the host and the group.')
   }
-  throw new Mistake('a group could change the host. Put a / between the host and the group.')
+  const slash = inside.startsWith('/') ? '/' : '/?'
+  return `${before}(?:${slash}${group.opening}${inside.replace(/^\//, '')}))${after}`
 }
 
 function originOf(written: string, { host }: Rule, isRedirect: boolean): string {
@@ -103,7 +95,7 @@ export function rewriteOf(rule: Rule): Rewrite {
   })
   // What the route leaves unmatched stays on the end.
   if (!takesAll(rule.route)) {
-    const rest = Math.max(0, ...groups.values()) + 1
+    const rest = new Set(groups.values()).size + 1
     groups.set(`${rest}`, rest)
     regex += '(.*)'
     if (!/[?#]/.test(tail)) path += reference(`params.${rest}`)

@@ -26,8 +26,9 @@ const PIECE = /\{(US|DS)_HDR\}:'([\w-]+)'|\{(\w+)\}|[\s\S]/g
 
 export const templateOf = (format: string, rule: string): string =>
   format.replace(PIECE, (written, side?: string, header?: string, token?: string) => {
-    if (header)
+    if (header) {
       return `\${${side === 'US' ? 'request' : 'response'}.headers.${header.toLowerCase()}:--}`
+    }
     return TOKENS.get(token ?? '') ?? asTemplate(token === 'RULE' ? rule : written)
   })
 

@@ -1,9 +1,11 @@
 // One `server`: a listener, its routes, and the pools that they call.
+
 import { RE2JS } from 're2js'
 import { globToRegex } from '../../language/glob.ts'
+import { Pattern } from '../../language/pattern.ts'
 import type { Section } from '../section.ts'
 import { asPlainText } from '../spelling.ts'
-import { traced } from '../traced.ts'
+import { traced, tracedText } from '../traced.ts'
 import { headersOf, headersToRemove } from './headers.ts'
 import { DOWNSTREAM, RULE, URI_KEYS, VHOST } from './keys.ts'
 import { requestLogOf } from './logging.ts'
@@ -110,7 +112,7 @@ export class Server {
     const all = [...owners, this.section, this.root]
     const stripped = owners.flatMap((owner) => listed(owner, 'strip-headers'))
     const remove = [
-      ...stripped.map((entry) => traced(entry, entry.read(asPlainText))),
+      ...stripped.map((entry) => tracedText(entry, asPlainText)),
       ...headersToRemove(headersOf(all), asksForCertificates(this.#ssl) ? this.#vouched : null),
     ]
     return {
@@ -150,7 +152,9 @@ export class Server {
     if (rewrites.length === 0) return [{ ...policies, proxy: target }]
     const routes = rewrites.flatMap((rewrite) => {
       const replacement = rewrite.required('dst')?.text() ?? ''
-      const found = rewrite.required('src')?.read((source) => rewritesOf(source, replacement))
+      const found = rewrite
+        .required('src')
+        ?.read((src) => rewritesOf(new Pattern(src), replacement))
       return (found ?? []).map(({ regex, path }) =>
         traced(rewrite, {
           match: { path_regex: asPlainText(regex) },

@@ -1,6 +1,6 @@
 import type { Section } from '../section.ts'
 import { asPlainText } from '../spelling.ts'
-import { traced } from '../traced.ts'
+import { traced, tracedText } from '../traced.ts'
 import { SSL } from './keys.ts'
 import { isOn, listed, warnOf } from './values.ts'
 
@@ -13,10 +13,8 @@ export function sslOf(owner: Section): Section | undefined {
 export const asksForCertificates = (ssl: Section | undefined): boolean =>
   isOn(ssl, 'verify-peer') || isOn(ssl, 'enforce-peer-cert')
 
-function fileOf(section: Section | undefined, key: string): unknown {
-  const entry = section?.get(key)
-  return traced(entry, entry?.read(asPlainText))
-}
+const fileOf = (section: Section | undefined, key: string): unknown =>
+  tracedText(section?.get(key), asPlainText)
 
 function pairOf(ssl: Section): object {
   ssl.required('cert')

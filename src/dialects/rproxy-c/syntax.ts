@@ -9,10 +9,25 @@ import type { Source } from '../source.ts'
 /** The sections that are read as lists. A section's name becomes its key `name`. */
 const REPEATED = ['server', 'downstream', 'vhost', 'rule', 'rewrite', 'x509-extension']
 
-const TOKEN =
-  /(\s+|#.*|\/\/.*|\/\*[\s\S]*?\*\/)|(\+=|[={},])|"((?:\\[\s\S]|[^"\\])*)"|'((?:\\[\s\S]|[^'\\])*)'|((?:[^\s={},#"'+]|\+(?!=))+)|./g
+const TOKEN = new RegExp(
+  [
+    /(?<blank>\s+|#.*|\/\/.*|\/\*[\s\S]*?\*\/)/,
+    /(?<mark>\+=|[={},])/,
+    /"(?<double>(?:\\[\s\S]|[^"\\])*)"/,
+    /'(?<single>(?:\\[\s\S]|[^'\\])*)'/,
+    /(?<bare>(?:[^\s={},#"'+]|\+(?!=))+)/,
+    /./,
+  ]
+    .map(({ source }) => source)
+    .join('|'),
+  'g',
+)
 
+/** Any other backslash stays, since it is most likely meant for a regex. */
 const ESCAPES: Record<string, string> = { n: '\n', t: '\t', '\n': '', '"': '"', '\\': '\\' }
+
+const unescaped = (quoted: string): string =>
+  quoted.replace(/\r\n?/g, '\n').replace(/\\(.)/gs, (written, char) => ESCAPES[char] ?? written)
 
 interface Token {
   readonly offset: number
@@ -33,21 +48,26 @@ function plain({ text, isList, children }: Node): unknown {
   return text ?? (isList ? entries.map(([, item]) => item) : Object.fromEntries(entries))
 }
 
-const append = (list: Children, item: Node): void =>
-  void list.set(list.size, { keyOffset: item.offset, value: item })
+const itemsOf = (node: Node): Node[] =>
+  node.isList ? Array.from(node.children?.values() ?? [], ({ value }) => value) : [node]
+
+/** A list of what a key held so far, and then of `items`. A lone value is a list of one. */
+function extended(earlier: Node | undefined, offset: number, items: readonly Node[]): Node {
+  if (earlier && !earlier.isList) return extended(undefined, offset, [earlier, ...items])
+  const children: Children = earlier?.children ?? new Map()
+  for (const value of items) children.set(children.size, { keyOffset: value.offset, value })
+  return { offset, isList: true, children }
+}
 
 class Parser {
   readonly #tokens: Token[] = []
   #next = 0
 
   constructor(readonly file: SourceFile) {
-    for (const { 1: blank, 2: mark, 3: double, 4: single, 5: bare, index } of file.text.matchAll(
-      TOKEN,
-    )) {
+    for (const { groups = {}, index } of file.text.matchAll(TOKEN)) {
+      const { blank, mark, double, single, bare } = groups
       if (blank) continue
-      // Any other backslash stays, since it is most likely meant for a regex.
-      const quoted = double?.replace(/\\([\s\S])/g, (written, char) => ESCAPES[char] ?? written)
-      const text = quoted ?? single?.replace(/\\(['\\])/g, '$1') ?? bare
+      const text = (double && unescaped(double)) ?? single?.replace(/\\(['\\])/g, '$1') ?? bare
       if (!mark && text === undefined) this.#fail(index, 'this quote is never closed. Close it.')
       this.#tokens.push({ offset: index, mark, text })
     }
@@ -74,14 +94,15 @@ class Parser {
     return { offset, text }
   }
 
-  #value(children: Children): Node {
+  #value(): Node {
     const { offset } = this.#token
     if (!this.#skip('{')) return this.#word('a value')
+    const items: Node[] = []
     while (!this.#skip('}')) {
-      append(children, this.#word('a value or }'))
+      items.push(this.#word('a value or }'))
       this.#skip(',')
     }
-    return { offset, isList: true, children }
+    return extended(undefined, offset, items)
   }
 
   section(offset: number, depth: number): Required<Pick<Node, 'offset' | 'children'>> {
@@ -90,23 +111,21 @@ class Parser {
     while (depth === 0 ? this.#next < this.#tokens.length : !this.#skip('}')) {
       if (this.#next === this.#tokens.length) this.#fail(offset, 'this is never closed. Add a }.')
       const key = this.#word('a key or a section')
-      const earlier: Children = children.get(key.text)?.value.children ?? new Map()
+      const earlier = children.get(key.text)?.value
       children.set(key.text, { keyOffset: key.offset, value: this.#entry(key, earlier, depth) })
       this.#skip(',')
     }
     return { offset, children }
   }
 
-  #entry(key: { offset: number; text: string }, earlier: Children, depth: number): Node {
-    if (this.#skip('=')) return this.#value(new Map())
-    if (this.#skip('+=')) return this.#value(earlier)
+  #entry(key: { offset: number; text: string }, earlier: Node | undefined, depth: number): Node {
+    if (this.#skip('=')) return this.#value()
+    if (this.#skip('+=')) return extended(earlier, key.offset, itemsOf(this.#value()))
     const name = this.#token.text === undefined ? undefined : this.#word('a name')
     if (!this.#skip('{')) this.#fail(key.offset, 'expected `key = value` or `section { }` here.')
     const section = this.section(key.offset, depth + 1)
     if (name) section.children.set('name', { keyOffset: name.offset, value: name })
-    if (!REPEATED.includes(key.text)) return section
-    append(earlier, section)
-    return { offset: key.offset, isList: true, children: earlier }
+    return REPEATED.includes(key.text) ? extended(earlier, key.offset, [section]) : section
   }
 }
 
@@ -114,10 +133,11 @@ class Parser {
 export function parseConfuse(file: SourceFile): Source {
   const root = new Parser(file).section(0, 0)
   const value = plain(root)
+  const positionAt = positionFinder(file.text)
   return {
     value,
     name: file.name,
-    locate: (path, isKey) => positionFinder(file.text)(offsetOf(root, path, isKey)),
+    locate: (path, isKey) => positionAt(offsetOf(root, path, isKey)),
     textAt: (path) => String(follow(value, path).value),
   }
 }

@@ -1,6 +1,7 @@
 import * as v from 'valibot'
 import { mapStrings } from '../../config/resolve.ts'
 import { isMap } from '../../language/schema.ts'
+import { localTimeZone } from '../../language/time-zone.ts'
 import { type AgentFlags, agentRoutes, REPEATED_NAME, tolerated } from '../../sys-agent/config.ts'
 import type { Dialect } from '../dialect.ts'
 import { Entry, type Section } from '../section.ts'
@@ -71,7 +72,7 @@ export function agentConfig(root: Section | undefined, line: CommandLine): unkno
   const volumes = [new Map(given(line.volumes)), volumesIn(root)].find(({ size }) => size > 0)
   return {
     listen: DEFAULT_LISTEN,
-    timezone: new Intl.DateTimeFormat().resolvedOptions().timeZone,
+    timezone: localTimeZone(),
     routes: agentRoutes(volumes ?? new Map([['root', '/']]), services, line),
   }
 }

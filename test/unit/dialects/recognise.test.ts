@@ -18,3 +18,7 @@ test.each([
 ])('%s is read as %s', (text, name) => {
   expect(recognise({ text, name: 'c.yaml' }, undefined)?.name).toBe(name)
 })
+
+test('variables that are never closed are read once', () => {
+  expect(recognise({ name: 'c.yaml', text: '${'.repeat(500_000) }, undefined)).toBeUndefined()
+})

@@ -5,7 +5,9 @@ import { fproxyAddress } from '../../../src/dialects/fproxy.ts'
 import { recognise } from '../../../src/dialects/index.ts'
 import { rproxy } from '../../../src/dialects/rproxy.ts'
 import { rproxyC } from '../../../src/dialects/rproxy-c/index.ts'
+import { rewritesOf } from '../../../src/dialects/rproxy-c/rewrite.ts'
 import { parseConfuse } from '../../../src/dialects/rproxy-c/syntax.ts'
+import { Pattern } from '../../../src/language/pattern.ts'
 import { faultsOf, translated } from './support.ts'
 
 const proxy = { bind: '127.0.0.1:7000', remote: 'db.test:5432', protocol: 'tcp' }
@@ -69,6 +71,28 @@ describe('RProxy', () => {
       b: ['x', 'y "z"', 'w'],
       rule: [{ name: 'n', c: '/p/q' }],
     })
+  })
+
+  test('+= adds to a lone value, and takes one', () => {
+    expect(parse('a = x a += { y } b = { x } b += y')).toEqual({ a: ['x', 'y'], b: ['x', 'y'] })
+  })
+
+  test('a backslash continues a quoted line that ends in CRLF', () => {
+    expect(parse('a = "x\\\r\ny"')).toEqual({ a: 'xy' })
+  })
+
+  test.each([
+    ['(?i)^/a/(old)/', '/A/OLD/x', '/A/new/x'],
+    ['^/a/(?P<tail>old)/(x)', '/a/old/x', '/a/new/x'],
+    ['/\\Q(\\E(old)', '/a/(old/x', '/a/(new/x'],
+  ])('the rewrite %s takes %s to %s', (src, path, expected) => {
+    const results = rewritesOf(new Pattern(src), 'new').flatMap(({ regex, path: template }) => {
+      const captures = new Pattern(regex).capture(path)
+      const fill = (text, { name, start, end }) =>
+        text.replace(`\${params.${name}}`, path.slice(start, end))
+      return captures ? captures.reduce(fill, template) : []
+    })
+    expect(results[0]).toBe(expected)
   })
 
   test('any text is parsed or refused with a place', () => {
