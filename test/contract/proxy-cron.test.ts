@@ -1,12 +1,9 @@
 // The command and the Worker answer alike.
-import { buildSync } from 'esbuild'
-import { Miniflare } from 'miniflare'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { COMPATIBILITY } from '../../adapters/cloudflare/traits.ts'
 import {
   answer,
   call,
-  fromRoot,
+  contract,
   run,
   runtimes,
   scratch,
@@ -14,39 +11,22 @@ import {
   until,
   upstream,
 } from '../support/index.ts'
+import { deploy } from './bundled-worker.ts'
 
 const ALWAYS = '*_*_*_*_*'
 const NEVER = '*_*_31_2_*'
 
-async function startCommand(env, folder = scratch()) {
-  const started = await start(['as', 'proxy-cron', '--port=0', '--data-dir', folder], { env })
+async function startCommand(env, folder = scratch(), runtime = 'node') {
+  const flags = ['--port=0', '--data-dir', folder, '--runtime', runtime]
+  const started = await start(['as', 'proxy-cron', ...flags], { env })
   onTestFinished(started.kill)
   const stop = () => started.child.kill('SIGTERM') && started.exited
   return { port: started.port, stop }
 }
 
 async function startWorker(bindings, folder = scratch()) {
-  const { outputFiles } = buildSync({
-    entryPoints: [fromRoot('workers/proxy-cron.ts')],
-    bundle: true,
-    write: false,
-    format: 'esm',
-    conditions: ['workerd'],
-    external: ['cloudflare:*'],
-  })
-  const miniflare = new Miniflare({
-    ...COMPATIBILITY,
-    modules: [{ type: 'ESModule', path: 'worker.js', contents: outputFiles[0].text }],
-    bindings,
-    kvNamespaces: ['DATA'],
-    kvPersist: folder,
-    cf: false,
-    host: '127.0.0.1',
-    port: 0,
-    handleRuntimeStdio: () => {},
-  })
-  onTestFinished(() => miniflare.dispose().catch(() => {}))
-  const port = Number((await miniflare.ready).port)
+  const options = { bindings, kvNamespaces: ['DATA'], kvPersist: folder }
+  const { miniflare, port } = await deploy('proxy-cron', options)
   const store = await miniflare.getKVNamespace('DATA')
   const isStored = async () => (await store.list()).keys.length > 0
   return { port, stop: () => until(isStored).then(() => miniflare.dispose()) }
@@ -119,6 +99,19 @@ test('the command needs an allow-list, and names a faulty flag', async () => {
   const faulty = await run(['as', 'proxy-cron', '--allow-hosts=app', '--timeout.connect=5'])
   expect(faulty).toMatchObject({ status: 2, stderr: expect.stringContaining('--timeout.connect') })
 })
+
+contract(
+  'the command takes --runtime',
+  async ({ runtime }) => {
+    const origin = await upstream(answer(200, 'up'))
+    const server = await startCommand({ ALLOW_HOSTS: '127.0.0.1' }, scratch(), runtime)
+    expect((await ask(server, origin.url)).text).toBe('up')
+    await until(async () => (await ask(server, origin.url, NEVER)).text === 'up')
+    expect((await ask(server, `http://localhost:${origin.port}/`)).status).toBe(403)
+    expect(origin.seen).toHaveLength(1)
+  },
+  ['deno', 'workers'],
+)
 
 test('a wildcard allows no private address', async () => {
   const origin = await upstream()

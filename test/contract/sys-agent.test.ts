@@ -1,14 +1,10 @@
 // The command, the converted file and the Worker answer alike.
 import { join } from 'node:path'
-import { buildSync } from 'esbuild'
-import { Miniflare } from 'miniflare'
 import { expect, onTestFinished, test } from 'vitest'
-import { COMPATIBILITY } from '../../adapters/cloudflare/traits.ts'
 import {
   answer,
   call,
   contract,
-  fromRoot,
   run,
   runtimes,
   scratch,
@@ -17,6 +13,7 @@ import {
   upstream,
 } from '../support/index.ts'
 import { documentFrom, failed } from '../support/status.ts'
+import { deploy } from './bundled-worker.ts'
 
 const clientOf = (port) => ({ call: (path, options = {}) => call(port, path, options) })
 
@@ -66,26 +63,8 @@ contract(
 )
 
 async function startWorker(bindings) {
-  const { outputFiles } = buildSync({
-    entryPoints: [fromRoot('workers/status.ts')],
-    bundle: true,
-    write: false,
-    format: 'esm',
-    conditions: ['workerd'],
-    external: ['cloudflare:*'],
-  })
-  const miniflare = new Miniflare({
-    ...COMPATIBILITY,
-    modules: [{ type: 'ESModule', path: 'worker.js', contents: outputFiles[0].text }],
-    bindings,
-    durableObjects: { RATE_LIMITS: { className: 'RateLimitShard', useSQLite: true } },
-    cf: false,
-    host: '127.0.0.1',
-    port: 0,
-    handleRuntimeStdio: () => {},
-  })
-  onTestFinished(() => miniflare.dispose())
-  return clientOf(Number((await miniflare.ready).port))
+  const durableObjects = { RATE_LIMITS: { className: 'RateLimitShard', useSQLite: true } }
+  return clientOf((await deploy('status', { bindings, durableObjects })).port)
 }
 
 contract(

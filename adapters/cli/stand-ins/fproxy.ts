@@ -7,6 +7,7 @@ import {
 } from '../../../src/dialects/fproxy.ts'
 import { messageOf } from '../../../src/http/errors.ts'
 import { integer } from '../../../src/language/schema.ts'
+import { LONGEST_TIMER_MS } from '../../../src/language/units.ts'
 import { parseListenEndpoint, parseServerEndpoint } from '../../../src/streams/endpoint.ts'
 import { nodePlatform } from '../../node/platform.ts'
 import { type Arguments, UsageError } from '../command.ts'
@@ -15,8 +16,7 @@ import { keepErrorLog, runServer } from './daemon.ts'
 import { writePidFile } from './pid-file.ts'
 import { checkedFlag, helpForTool, readToolArguments, type Tool } from './tool.ts'
 
-/** 24 days, the longest that a timer can wait. */
-const MOST_SECONDS = 2_073_600
+const seconds = integer(0, LONGEST_TIMER_MS / 1000)
 
 function checked(
   addresses: readonly string[],
@@ -39,9 +39,9 @@ function optionsOf(args: Arguments, backends: readonly string[]): FproxyOptions 
     listen: checked(args.operands, parseListenEndpoint),
     backends: checked(backends, parseServerEndpoint),
     scheduler: checkedFlag(args, 'scheduler', integer(0, SCHEDULERS.length - 1)),
-    graceSeconds: checkedFlag(args, 'grace', integer(0, MOST_SECONDS)),
+    graceSeconds: checkedFlag(args, 'grace', seconds),
     deferBytes: checkedFlag(args, 'defer', integer(0, 65_536)),
-    idleSeconds: checkedFlag(args, 'timeout', integer(0, MOST_SECONDS)),
+    idleSeconds: checkedFlag(args, 'timeout', seconds),
     canSharePorts: nodePlatform().traits.has('shared_ports'),
     log: file === undefined || args.has('debug') ? 'stdout' : { file },
   }

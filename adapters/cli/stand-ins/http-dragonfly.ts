@@ -7,7 +7,7 @@ import { integer, parsed } from '../../../src/language/schema.ts'
 import { type Arguments, UsageError } from '../command.ts'
 import { serveOn } from '../commands/serve.ts'
 import { runtimeFlag, runtimeOf } from '../config-flags.ts'
-import { checkedFlag, type Tool, type ToolFlag } from './tool.ts'
+import { checkedFlag, checkedText, type Tool, type ToolFlag } from './tool.ts'
 
 export const envMaskFlag: ToolFlag = {
   short: 'e',
@@ -16,10 +16,8 @@ export const envMaskFlag: ToolFlag = {
   help: 'The environment variables that the file may use; * is all',
 }
 
-export function envMaskOf(args: Arguments): string | undefined {
-  checkedFlag(args, 'env-mask', v.optional(parsed(v.string(), parseEnvMask)))
-  return args.get('env-mask')
-}
+export const envMaskOf = (args: Arguments): string | undefined =>
+  checkedText(args, 'env-mask', parsed(v.string(), parseEnvMask))
 
 /** Target statuses are logged at the level `info`, which is off by default. */
 function logFormatOf(args: Arguments): string | undefined {
@@ -62,13 +60,10 @@ finish and then exit, and the file is read once. \`splitway serve\` runs it with
     }
     const file = args.get('config')
     if (file === undefined) throw new UsageError('name the config with -c FILE.')
+    const healthPort = checkedFlag(args, 'health-check-port', v.optional(integer(1, 65_535)))
     const options = {
       envMask: envMaskOf(args),
-      healthPort: checkedFlag(
-        args,
-        'health-check-port',
-        v.optional(integer(1, 65_535)),
-      )?.toString(),
+      healthPort: healthPort?.toString(),
       healthTimeout: `${checkedFlag(args, 'health-check-timeout', integer(1, 59))}`,
       logFormat: logFormatOf(args),
     }

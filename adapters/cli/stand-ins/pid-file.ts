@@ -53,8 +53,9 @@ export function ownerOf(file: string, tool: string): number | undefined {
 export function writePidFile(written: string, tool: string): void {
   const file = resolve(written)
   const earlier = ownerOf(file, tool)
-  if (earlier)
+  if (earlier) {
     report('warning', `process ${earlier} also uses ${file}. Give each its own pid file.`)
+  }
   try {
     const stats = lstatSync(file, { throwIfNoEntry: false })
     if (stats && stats.size > 0 && !read(file)) throw new Error('it holds something else')

@@ -1,7 +1,5 @@
 import { DEFAULTS } from '../../../src/dialects/reproxy/flags.ts'
-import { type ToolFlag, withEnvNames } from './tool.ts'
-
-const NO_EFFECT = 'Accepted, with no effect'
+import { NO_EFFECT, type ToolFlag, withEnvNames } from './tool.ts'
 
 /** They tune connections, or a file watch, that Splitway manages by itself. */
 export const INERT_FLAGS: Readonly<Record<string, string>> = {

@@ -4,6 +4,7 @@ import { ConfigError } from '../../../src/config/document.ts'
 import { VALUE_SEPARATOR } from '../../../src/dialects/reproxy/flags.ts'
 import { reproxy as dialect } from '../../../src/dialects/reproxy/index.ts'
 import { codeOf } from '../../../src/http/errors.ts'
+import { fileText } from '../../../src/language/file-text.ts'
 import { report } from '../../node/local-abilities.ts'
 import { type Arguments, UsageError } from '../command.ts'
 import { serveOn } from '../commands/serve.ts'
@@ -33,7 +34,7 @@ function defaultAddresses(args: Arguments): Options {
 function errorTemplate(args: Arguments): string | undefined {
   const file = args.has('error.enabled') ? args.get('error.template') : undefined
   try {
-    return file && readFileSync(file, 'utf8')
+    return file && fileText(readFileSync(file))
   } catch (thrown) {
     throw new UsageError(`--error.template: the file cannot be read (${codeOf(thrown)}).`)
   }

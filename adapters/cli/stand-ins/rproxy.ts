@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import process from 'node:process'
 import * as v from 'valibot'
-import { rproxy as dialect, RPROXY_SETTINGS } from '../../../src/dialects/rproxy.ts'
+import { rproxy as dialect, protocolOf, RPROXY_SETTINGS } from '../../../src/dialects/rproxy.ts'
 import { translate } from '../../../src/dialects/translate.ts'
 import { integer, parsed } from '../../../src/language/schema.ts'
 import { parseListenEndpoint, parseServerEndpoint } from '../../../src/streams/endpoint.ts'
@@ -14,7 +14,7 @@ import type { ConfigSpec } from '../job.ts'
 import { keepErrorLog } from './daemon.ts'
 import { readLoggerSettings } from './log4rs.ts'
 import { ownerOf, writePidFile } from './pid-file.ts'
-import { checkedFlag, type Tool } from './tool.ts'
+import { checkedFlag, NO_EFFECT, type Tool } from './tool.ts'
 
 const PID_FILE = join(tmpdir(), 'rproxy.pid')
 
@@ -60,8 +60,7 @@ function configFromFlags(args: Arguments, options: Options): ConfigSpec {
   }
   checkedFlag(args, 'bind', parsed(v.string(), parseListenEndpoint))
   checkedFlag(args, 'remote', parsed(v.string(), parseServerEndpoint))
-  const known = v.regex(/^(?:tcp|udp)$/i, 'expected TCP or UDP.')
-  const protocol = checkedFlag(args, 'protocol', v.pipe(v.string(), known))
+  const protocol = checkedFlag(args, 'protocol', parsed(v.string(), protocolOf))
   const file = { name: 'rproxy', text: JSON.stringify([{ bind, remote, protocol }]) }
   const { document } = translate(dialect, file, { env: thisProcess.env, isKept: false, options })
   return { value: document.value, name: file.name }
@@ -88,7 +87,7 @@ export const rproxy: Tool = {
     'max-connections': { value: 'N', help: 'TCP connections at once, for each proxy' },
     'max-client-tunnels': { value: 'N', help: 'UDP clients at once, for each proxy' },
     'keepalive-idle': { value: 'SECONDS', help: 'Silence before TCP probes begin' },
-    'keepalive-interval': { value: 'SECONDS', help: 'Accepted, with no effect' },
+    'keepalive-interval': { value: 'SECONDS', help: NO_EFFECT },
   },
   examples: [
     'splitway as rproxy -b 127.0.0.1:7000 -r db.lan:5432 -p TCP',

@@ -27,6 +27,8 @@ export interface Tool extends Command {
   flags: Record<string, ToolFlag>
 }
 
+export const NO_EFFECT = 'Accepted, with no effect'
+
 type Environment = Readonly<Record<string, string | undefined>>
 
 /** Gives each flag the variable that its name spells, `FILE_NAME` for `file.name`, unless it has one. */
@@ -102,6 +104,16 @@ export function checkedFlag<S extends v.GenericSchema>(
   const result = v.safeParse(schema, args.get(flag))
   if (result.success) return result.output
   throw new UsageError(`--${flag}: ${result.issues[0].message}`)
+}
+
+/** A flag as it was written, for a config to parse, once `schema` has found no fault in it. */
+export function checkedText(
+  args: Arguments,
+  flag: string,
+  schema: v.GenericSchema,
+): string | undefined {
+  checkedFlag(args, flag, v.optional(schema))
+  return args.get(flag)
 }
 
 export function helpForTool(name: string, tool: Tool): string {
