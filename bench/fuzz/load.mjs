@@ -1,0 +1,24 @@
+// Loading starts nothing and opens no socket.
+import { nodePlatform } from '../../adapters/node/platform.ts'
+import { loadConfig } from '../../src/config/load.ts'
+import { dialects } from '../../src/dialects/index.ts'
+import { translate } from '../../src/dialects/translate.ts'
+import { createHost } from '../../src/feature/load.ts'
+
+const VARIABLES = new Map(Object.entries({ A: 'a$', HTTP_ENV_TOKEN: 't' }))
+const env = { get: (name) => VARIABLES.get(name), names: () => [...VARIABLES.keys()] }
+
+/** A spoiled path could name any file, so none is read. */
+function readFile() {
+  throw Object.assign(new Error('no such file'), { code: 'ENOENT' })
+}
+
+const platform = { ...nodePlatform(), env: env.get, readFile, report() {} }
+
+export const load = (document) =>
+  loadConfig(document, createHost(platform), { allowUnsetEnv: true })
+
+export function translated(tool, circumstances, file = { name: tool, text: '{}' }) {
+  const dialect = dialects.find(({ name }) => name === tool)
+  return translate(dialect, file, { env, isKept: false, options: {}, ...circumstances }).document
+}
