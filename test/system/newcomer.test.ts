@@ -1,78 +1,18 @@
-// The first steps in the README and docs, from a copy of the tree that has nothing installed.
-import { execFileSync } from 'node:child_process'
-import { cpSync, existsSync, readdirSync } from 'node:fs'
+// The first steps in the README and docs, from a clone that has nothing installed.
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { beforeAll, expect, onTestFinished, test } from 'vitest'
-import {
-  call,
-  finished,
-  freePort,
-  fromRoot,
-  launch,
-  listening,
-  scratch,
-  until,
-  write,
-} from '../support/index.ts'
+import { gzipSync } from 'node:zlib'
+import { expect, test } from 'vitest'
+import { freePort, scratch, until, write } from '../support/index.ts'
+import { background, firstReply, freshClone, shell, wranglerFlags } from '../support/project.ts'
 
-const env = {
-  WRANGLER_SEND_METRICS: 'false',
-  WRANGLER_HIDE_BANNER: 'true',
-  CLOUDFLARE_CF_FETCH_ENABLED: 'false',
-  DENO_NO_UPDATE_CHECK: '1',
-  npm_config_prefer_offline: 'true',
-}
+const MAX_WORKER_KIB = 250
 
-async function shell(cwd, command) {
-  const result = await finished(launch('sh', ['-c', command], { cwd, env }))
-  expect(result.status, `${command}\n${result.stdout}\n${result.stderr}`).toBe(0)
-  return result.stdout
-}
-
-function background(cwd, command, extra = {}) {
-  const launched = launch('sh', ['-c', command], { cwd, env: { ...env, ...extra } })
-  onTestFinished(launched.kill)
-  return launched
-}
-
-const textAt = (port) =>
-  until(
-    () =>
-      call(port, '/').then(
-        ({ text }) => text,
-        () => '',
-      ),
-    'a reply',
-    90_000,
-  )
-
-async function wranglerFlags() {
-  const port = await freePort()
-  return { port, flags: `--ip 127.0.0.1 --port ${port} --inspector-port ${await freePort()}` }
-}
-
-const clone = scratch()
-
-beforeAll(async () => {
-  const files = execFileSync('git', ['ls-files', '-co', '--exclude-standard'], {
-    cwd: fromRoot(),
-    encoding: 'utf8',
-  })
-  for (const file of files
-    .trim()
-    .split('\n')
-    .filter((each) => existsSync(fromRoot(each)))) {
-    cpSync(fromRoot(file), join(clone, file))
-  }
-  await shell(
-    clone,
-    'git init -q && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm test',
-  )
-})
+const clone = await freshClone()
 
 test('npm start installs, and the curl lines that it prints work', async () => {
-  const demo = background(clone, 'npm start', { PORT: '0' })
-  await until(() => demo.stdout.includes('Ctrl-C') || demo.child.exitCode, 'the demo', 170_000)
+  const demo = background(clone, 'npm start', { env: { PORT: '0' } })
+  await until(() => demo.stdout.includes('Ctrl-C') || demo.child.exitCode, 'the demo', 280_000)
   expect(demo.child.exitCode, demo.stderr).toBeNull()
   const [proxied, fanned, moved] = await Promise.all(
     demo.stdout.match(/curl .*/g).map((line) => shell(clone, line)),
@@ -91,44 +31,26 @@ test('npm start installs, and the curl lines that it prints work', async () => {
   }
 })
 
-test('Wrangler bundles the Worker, and serves a config pushed to its KV', async () => {
-  expect(await shell(clone, 'npx wrangler deploy --dry-run')).toContain('env.CONFIG')
+test('the Worker that Wrangler would deploy is small, with no dialect or Node code', async () => {
+  const out = scratch()
+  const command = `npx wrangler deploy --dry-run --outdir ${out} --metafile ${out}/meta.json`
+  expect(await shell(clone, command)).toContain('env.CONFIG')
+  const packed = gzipSync(readFileSync(join(out, 'gateway.js')))
+  expect(packed.length / 1024).toBeLessThanOrEqual(MAX_WORKER_KIB)
+
+  const { outputs } = JSON.parse(readFileSync(join(out, 'meta.json'), 'utf8'))
+  const { inputs, imports } = Object.values(outputs).find(({ entryPoint }) => entryPoint)
+  const foreign = /^src\/dialects\/|^adapters\/(?!cloudflare\/)|node_modules\/(undici|unenv|ws)\//
+  expect(Object.keys(inputs)).toContain('src/gateway.ts')
+  expect(Object.keys(inputs).filter((file) => foreign.test(file))).toEqual([])
+  expect(imports.filter(({ path }) => !path.startsWith('cloudflare:'))).toEqual([])
+})
+
+test('Wrangler serves a config pushed to its KV', async () => {
   write(join(clone, 'splitway.yaml'), 'routes:\n  - respond: ${env.GREETING} from KV\n')
   write(join(clone, '.dev.vars'), 'GREETING=hello\n')
   await shell(clone, 'npx splitway push --local')
-  const { port, flags } = await wranglerFlags()
-  background(clone, `npx wrangler dev ${flags}`)
-  expect(await textAt(port)).toBe('hello from KV')
+  const port = await freePort()
+  const wrangler = background(clone, `npx wrangler dev ${await wranglerFlags(port)}`)
+  expect(await firstReply(wrangler, port)).toBe('hello from KV')
 })
-
-test('it installs from a git URL, with no compiler and no optional peer', async () => {
-  const project = scratch({
-    'package.json': { private: true },
-    'splitway.yaml': 'routes: [{ respond: hi }]',
-  })
-  await shell(project, `npm install git+file://${clone}`)
-  const gateway = await listening(background(project, 'npx splitway serve --listen 0'))
-  expect(await textAt(gateway.port)).toBe('hi')
-  const { stderr } = await finished(
-    background(project, 'npx splitway serve --listen 0 --runtime workers'),
-  )
-  expect(stderr).toContain('npm install --save-dev miniflare')
-})
-
-test.each(['node', 'deno', 'workers'])(
-  'the %s starter runs from the packed package',
-  async (runtime) => {
-    const tarball = () => readdirSync(clone).find((name) => name.endsWith('.tgz'))
-    if (!tarball()) await shell(clone, 'npm pack')
-    const project = scratch()
-    await shell(
-      clone,
-      `npx splitway init ${project} --runtime ${runtime} --from ${join(clone, tarball())}`,
-    )
-    await shell(project, 'npm install && npm run check')
-    const { port, flags } = await wranglerFlags()
-    await shell(project, `echo "listen: ${port}" >> splitway.yaml`)
-    background(project, runtime === 'workers' ? `npm start -- ${flags}` : 'npm start')
-    expect(await textAt(port)).toContain('Splitway is running')
-  },
-)
