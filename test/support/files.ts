@@ -7,9 +7,13 @@ import { afterAll } from 'vitest'
 export const fromRoot = (path = '') => fileURLToPath(new URL(`../../${path}`, import.meta.url))
 
 const folders: string[] = []
+
+/** Some hold a whole node_modules. */
+const REMOVAL_MS = 300_000
+
 afterAll(() => {
   for (const folder of folders) rmSync(folder, { recursive: true, force: true, maxRetries: 3 })
-})
+}, REMOVAL_MS)
 
 /** A new folder holding `files`, where anything but text or bytes is written as JSON. */
 export function scratch(files = {}) {
