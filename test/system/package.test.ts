@@ -1,5 +1,5 @@
 // The package as its users get it: installed outside the checkout, on the oldest and the LTS Node.
-import { cpSync, readFileSync, renameSync, symlinkSync } from 'node:fs'
+import { cpSync, readFileSync, realpathSync, renameSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 import { Miniflare } from 'miniflare'
@@ -112,7 +112,7 @@ test('its JSON Schema is there for editors', async () => {
   expect(keys).toContain('routes')
 })
 
-const typesOf = (name) => [fromRoot(`node_modules/${name}/index.d.ts`)]
+const typesOf = (name) => [realpathSync(fromRoot(`node_modules/${name}/index.d.ts`))]
 
 test.each([
   ['portable', 'Bundler', ['DOM'], []],
