@@ -19,10 +19,10 @@ const RATE = Number(process.env.SOAK_RATE ?? 20)
 /** Longer than any timeout in the config, and than an idle connection to an upstream is kept. */
 const SETTLE_SECONDS = 40
 
-/** Anything else on stderr is a fault. workerd has its own say, with a stack, on a bad upstream. */
+/** Anything else on stderr is a fault. workerd has its own say on a bad upstream or a lost client. */
 const ORDINARY_LINES = [
   /^warning: |^config reloaded$|healthy again$|breaker/,
-  /^workerd\/.*(UpstreamError: |Invalid response status line)|^stack: /,
+  /^workerd\/.*(UpstreamError: |Invalid response status line|disconnected: )|^stack: /,
 ]
 
 class Soak {
