@@ -33,11 +33,15 @@ export const concurrencyOptions = shorthand(
 const RENEWAL_MS = 5000
 const LEASE_MS = 3 * RENEWAL_MS
 
+interface Lease {
+  endsAt: number
+}
+
 /** A number of slots, and a first-come queue for them. */
 export class Limiter implements Slots {
   active = 0
   readonly #waiting = new Set<() => void>()
-  readonly #leases = new Set<{ endsAt: number }>()
+  readonly #leases = new Set<Lease>()
 
   /** Give `now` where the runtime can end a request unannounced. Its slot is then only leased. */
   constructor(
@@ -56,23 +60,34 @@ export class Limiter implements Slots {
       return null
     }
     if (this.queued >= this.options.queue) throw new UnavailableError('queue_full')
-    let timer: ReturnType<typeof setTimeout> | undefined
-    return new Promise<void>((admit, reject) => {
+    let timer: ReturnType<typeof setInterval> | undefined
+    let handover: Lease | undefined
+    const turn = new Promise<void>((resolve, reject) => {
+      const admit = (): void => {
+        // The waiter may be ended before it wakes, and would then hold its slot for good.
+        handover = this.now && this.#lease(this.now())
+        resolve()
+      }
       const leave = (reason: Error): void => {
         if (this.#waiting.delete(admit)) reject(reason)
       }
       this.#waiting.add(admit)
       // Workers also need each waiter to have a timer: they end one with nothing pending as hung.
-      timer = setTimeout(() => leave(new UnavailableError('queue_timeout')), this.options.timeout)
+      // It repeats, since it can come due between a waiter's being admitted and its waking.
+      timer = setInterval(() => leave(new UnavailableError('queue_timeout')), this.options.timeout)
       abort.on(leave)
-    }).finally(() => clearTimeout(timer))
+    })
+    return turn.finally(() => {
+      clearInterval(timer)
+      // One that woke after its slot was reclaimed still goes on, and so must be counted.
+      if (handover && !this.#leases.delete(handover)) this.active++
+    })
   }
 
   keep(): () => void {
     const { now } = this
     if (!now) return () => this.#release()
-    const lease = { endsAt: now() + LEASE_MS }
-    this.#leases.add(lease)
+    const lease = this.#lease(now())
     // The timer dies with its request, and the lease then runs out.
     const timer = setInterval(() => {
       lease.endsAt = now() + LEASE_MS
@@ -81,6 +96,12 @@ export class Limiter implements Slots {
       clearInterval(timer)
       if (this.#leases.delete(lease)) this.#release()
     }
+  }
+
+  #lease(now: number): Lease {
+    const lease = { endsAt: now + LEASE_MS }
+    this.#leases.add(lease)
+    return lease
   }
 
   #reclaim(now: number): void {
