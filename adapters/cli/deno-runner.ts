@@ -14,11 +14,12 @@ import { pathOf } from '../node/file-store.ts'
 import { localFolder } from '../node/folder.ts'
 import { filesOf } from '../node/log/file.ts'
 import { logSink } from '../node/log/index.ts'
+import { packageFolder } from '../node/package-folder.ts'
 import { REDIS_PACKAGES } from '../node/redis/packages.ts'
 import { type DenoJob, JOB_VARIABLE, peek } from './job.ts'
 import { notingMachine, packagePlaces } from './machine-needs.ts'
 import { standInFor } from './offline.ts'
-import { exitCodeOf, missingPeer, packageFolder } from './peers.ts'
+import { exitCodeOf, missingPeer } from './peers.ts'
 
 const ENTRY = fileURLToPath(new URL('./deno-main.js', import.meta.url))
 

@@ -7,7 +7,8 @@ import type { Platform } from '../../src/platform.ts'
 import { portablePlatform } from '../../src/portable-platform.ts'
 import { WORKERS_TRAITS } from '../cloudflare/traits.ts'
 import { localFolder } from '../node/folder.ts'
-import { report } from '../node/local-abilities.ts'
+import { localAbilities, report } from '../node/local-abilities.ts'
+import { fileOutboxes } from '../node/outbox/index.ts'
 import { nodePlatform } from '../node/platform.ts'
 import type { NamedRuntime } from './config-flags.ts'
 
@@ -17,15 +18,18 @@ function unlisted(root: string, directory: string | undefined): Folder {
   return { open: (path) => folder.open(path), isMissing: () => folder.isMissing() }
 }
 
+/** The other runtimes have SQLite of their own, and loading opens no outbox. */
+const outbox = fileOutboxes(() => Promise.reject(new Error('this config is only being checked')))
+
 /** A platform with the same abilities as the runtime's, as far as loading can tell. */
 export function standInFor(runtime: NamedRuntime): Platform {
   if (runtime === 'node') return nodePlatform()
   if (runtime === 'deno') {
     const node = nodePlatform()
     const traits = new Set([...node.traits].filter((trait) => trait !== 'shared_ports'))
-    return { ...node, runtime, traits }
+    return { ...node, runtime, traits, outbox }
   }
-  const { env, store, outbox } = nodePlatform()
+  const { env, store } = localAbilities
   return {
     ...portablePlatform,
     runtime,

@@ -27,11 +27,12 @@ import {
 import { makePrivateFolder, pathOf } from '../node/file-store.ts'
 import { bindHttp, type Served } from '../node/listener.ts'
 import { report } from '../node/local-abilities.ts'
+import { packageFolder } from '../node/package-folder.ts'
 import type { Engine } from '../node/service.ts'
 import { Transports } from '../node/transport.ts'
 import { LocalAssets } from './local-assets.ts'
 import { checkFor } from './offline.ts'
-import { missingPeer, packageFolder } from './peers.ts'
+import { missingPeer } from './peers.ts'
 import { relayLog, workerLog } from './relay-log.ts'
 
 /** Its storage is kept in `dataFolder`, or without one is lost when the process ends. */

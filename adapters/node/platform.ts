@@ -6,8 +6,7 @@ import type { Platform } from '../../src/platform.ts'
 import { portablePlatform } from '../../src/portable-platform.ts'
 import { LOCAL_TRAITS, localAbilities } from './local-abilities.ts'
 import { nodeMachine } from './machine/index.ts'
-import { packagedSqlite } from './outbox/driver.ts'
-import { fileOutboxes } from './outbox/index.ts'
+import { nodeOutboxes } from './outbox/driver.ts'
 import { RedisServers } from './redis/index.ts'
 import { Transports } from './transport.ts'
 
@@ -34,7 +33,7 @@ export function nodePlatform(): Platform {
     traits: new Set([...LOCAL_TRAITS, ...(canSharePorts() ? (['shared_ports'] as const) : [])]),
     transport: (options) => transports.create(options),
     machine: nodeMachine,
-    outbox: fileOutboxes(packagedSqlite),
+    outbox: nodeOutboxes(),
     redis: (address) => redis.at(address),
     peerOf,
     async close() {

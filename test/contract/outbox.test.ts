@@ -3,8 +3,7 @@ import { buildSync } from 'esbuild'
 import { Miniflare } from 'miniflare'
 import { afterAll, beforeAll, describe } from 'vitest'
 import { COMPATIBILITY } from '../../adapters/cloudflare/traits.ts'
-import { packagedSqlite } from '../../adapters/node/outbox/driver.ts'
-import { fileOutboxes } from '../../adapters/node/outbox/index.ts'
+import { nodeOutboxes } from '../../adapters/node/outbox/driver.ts'
 import { decode, encode, post } from '../fixtures/outbox-host.ts'
 import { fromRoot, launch, listening, runtimes, scratch, upstream } from '../support/index.ts'
 import { outboxContract } from '../support/outbox-contract.ts'
@@ -49,7 +48,7 @@ function remoteContract(start) {
 describe.runIf(runtimes.includes('node'))('a file on Node', () => {
   outboxContract(() => {
     const place = { path: scratch(), directory: undefined }
-    return () => fileOutboxes(packagedSqlite)(place)
+    return () => nodeOutboxes()(place)
   })
 })
 

@@ -180,13 +180,12 @@ test.each([
   expect([status, stderr]).toEqual([1, expect.stringMatching(`npm install (--save-dev )?${peer}`)])
 })
 
-test('without its SQLite driver, it accepts no delivery and says what to install', async () => {
+test('without its SQLite driver, it refuses `deliver` and says what to install', async () => {
   const driver = join(installed, 'node_modules/@photostructure/sqlite')
   renameSync(driver, `${driver}-away`)
   onTestFinished(() => renameSync(`${driver}-away`, driver))
-  const gateway = await deliverTo(await upstream(), installed)
-  expect((await call(gateway.port, '/', { body: 'event' })).status).toBe(503)
-  await until(() => gateway.stderr.includes('Install Splitway with its optional dependencies'))
+  const started = deliverTo(await upstream(), installed)
+  await expect(started).rejects.toThrow(/deliver: .*npm install @photostructure\/sqlite/)
 })
 
 describe('the starter', () => {

@@ -5,12 +5,13 @@ import { join } from 'node:path'
 import process from 'node:process'
 import { CONFIG_KEY, encodeStoredConfig } from '../../../src/config/stored.ts'
 import { CONFIG_BINDING } from '../../cloudflare/traits.ts'
+import { packageFolder } from '../../node/package-folder.ts'
 import { type Arguments, type Command, UsageError } from '../command.ts'
 import { configFlag, dialectFlag, fileSpecOf } from '../config-flags.ts'
 import { readAnyConfig } from '../config-reader.ts'
 import { runUnderDeno } from '../deno-runner.ts'
 import { checkWithoutEnv, reportWarnings } from '../offline.ts'
-import { exitCodeOf, missingPeer, packageFolder } from '../peers.ts'
+import { exitCodeOf, missingPeer } from '../peers.ts'
 
 const WRANGLER_FLAGS = { env: '--env', wrangler: '--config', 'namespace-id': '--namespace-id' }
 

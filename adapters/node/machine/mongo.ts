@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import type { Machine } from '../../../src/abilities/machine.ts'
-import { packageFolder } from '../../cli/peers.ts'
+import { packageFolder } from '../package-folder.ts'
 
 /** A set with no primary must still be able to say so. */
 const readPreference = 'primaryPreferred'

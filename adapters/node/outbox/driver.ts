@@ -1,10 +1,23 @@
-import type { SqliteDriver } from './sqlite-file.ts'
+import { createRequire } from 'node:module'
+import type { Outbox } from '../../../src/abilities/outbox.ts'
+import type { DataDir } from '../../../src/platform.ts'
+import { fileOutboxes } from './index.ts'
 
 /** Node 20 has no `node:sqlite`. This package is that module, prebuilt for every Node. */
-export const packagedSqlite: SqliteDriver = async () => {
-  const { DatabaseSync } = await import('@photostructure/sqlite').catch((cause: unknown) => {
-    const advice = 'Install Splitway with its optional dependencies, or set `redis`.'
-    throw new Error(`the package @photostructure/sqlite does not load. ${advice}`, { cause })
-  })
-  return DatabaseSync
+const DRIVER = '@photostructure/sqlite'
+
+function findDriver(): void {
+  try {
+    createRequire(import.meta.url).resolve(DRIVER)
+  } catch {
+    throw new Error(`this needs SQLite. Run: npm install ${DRIVER}@1`)
+  }
+}
+
+export function nodeOutboxes(): (place: DataDir) => Outbox {
+  const outboxAt = fileOutboxes(async () => (await import('@photostructure/sqlite')).DatabaseSync)
+  return (place) => {
+    findDriver()
+    return outboxAt(place)
+  }
 }

@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module'
-import { packageFolder } from '../../cli/peers.ts'
+import { packageFolder } from '../package-folder.ts'
 
 export const REDIS_PACKAGES = ['ioredis', 'bullmq'] as const
 
