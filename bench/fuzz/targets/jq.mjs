@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import { NATIVES } from '../../../src/language/jq/builtins/index.ts'
 import { PRELUDE } from '../../../src/language/jq/builtins/prelude.ts'
 import { fieldsRead } from '../../../src/language/jq/fields.ts'
-import { Jq } from '../../../src/language/jq/index.ts'
+import { Jq, withinStack } from '../../../src/language/jq/index.ts'
 import { parse } from '../../../src/language/jq/parser.ts'
 import { print } from '../../../src/language/jq/print.ts'
 import { TooCostly } from '../../../src/language/jq/steps.ts'
@@ -19,8 +19,11 @@ function assertJson(value) {
 function check([source, input]) {
   const program = new Jq(source)
   fieldsRead(program.syntax)
-  const printed = print(program.syntax)
-  assert.equal(print(parse(printed)), printed)
+  // As the one caller of `print` does.
+  withinStack(() => {
+    const printed = print(program.syntax)
+    assert.equal(print(parse(printed)), printed)
+  })
   try {
     program.outputs(input).slice(0, 20).forEach(assertJson)
   } catch (thrown) {

@@ -23,8 +23,14 @@ function sameInput(node: Syntax): Syntax[] {
 }
 
 /** Paths such as `.a.b` that an expression plainly takes from its input. It may take others. */
-export function fieldsRead(node: Syntax): string[][] {
-  const keys = keysTo(node)
-  if (!keys) return sameInput(node).flatMap(fieldsRead)
-  return keys.length > 0 ? [keys] : []
+export function fieldsRead(root: Syntax): string[][] {
+  const paths: string[][] = []
+  // A loop, since a long chain of operators is a very deep tree.
+  const pending = [root]
+  for (let node = pending.pop(); node; node = pending.pop()) {
+    const keys = keysTo(node)
+    if (!keys) pending.push(...sameInput(node).reverse())
+    else if (keys.length > 0) paths.push(keys)
+  }
+  return paths
 }

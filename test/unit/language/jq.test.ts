@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { PRELUDE } from '../../../src/language/jq/builtins/prelude.ts'
+import { fieldsRead } from '../../../src/language/jq/fields.ts'
 import { Jq } from '../../../src/language/jq/index.ts'
 import { parse } from '../../../src/language/jq/parser.ts'
 import { print } from '../../../src/language/jq/print.ts'
@@ -132,4 +133,9 @@ test('damaged text compiles or is a mistake', () => {
     },
   )
   fc.assert(property, seeded)
+})
+
+test('the fields of a very long chain are found in order', () => {
+  const paths = fieldsRead(parse(`.a.b${' or .c'.repeat(50_000)}`))
+  expect([paths.length, paths[0], paths.at(-1)]).toEqual([50_001, ['a', 'b'], ['c']])
 })
