@@ -47,7 +47,8 @@ function faultIn(file, specifier) {
   if (!rank.has(from) || !rank.has(to))
     return 'this folder has no layer in scripts/check-imports.mjs'
   const isDownward = to === from || rank.get(to) > rank.get(from)
-  const isBeside = rank.get(to) === rank.get(from) && ['src/abilities', 'src/platform.ts', 'src'].includes(to)
+  const isBeside =
+    rank.get(to) === rank.get(from) && ['src/abilities', 'src/platform.ts', 'src'].includes(to)
   return isDownward || isBeside ? null : `${from} may not import from ${to}`
 }
 
