@@ -26,7 +26,7 @@ const CALLS_AT_ONCE = 8
 const options = fields({
   urls: described(anyNumberOf(probeUrl), 'Each is asked once, 8 at a time.'),
   timeout: defaulted(wait, '2s', 'A slower answer fails. 0 is none.'),
-  status: defaulted(statuses, ['2xx'], 'The statuses that pass.'),
+  statuses: defaulted(statuses, ['2xx'], 'The statuses that pass.'),
   failed_status: defaulted(status, 503, 'The status of the reply when one fails.'),
   services: optional(integer(0), 'Reported as `services`. The default is the number of URLs.'),
   tls: optional(tlsOptions, 'How to connect to an https URL.'),
@@ -41,7 +41,7 @@ export const probe = defineAction({
     shorthand(v.array(v.unknown()), (urls) => ({ urls }), options),
     'GETs URLs now, and answers in JSON whether all are well. A list stands for `urls`.',
   ),
-  create({ urls, timeout, status: passes, failed_status, services = urls.length, tls }, context) {
+  create({ urls, timeout, statuses: passes, failed_status, services = urls.length, tls }, context) {
     const send = withTimeout(timeout, withResend(transportFor(tls, context)))
     for (const [index, url] of urls.entries()) checkOrigin(url, context.at('urls', index))
 

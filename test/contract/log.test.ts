@@ -92,7 +92,7 @@ contract('the first rule that holds decides, and none refuses a request', async 
       { match: { path: '/skipped' }, skip: true },
       { match: { path: '/unsampled' }, percent: 0 },
       { name: 'order', match: { when: '.body.total > 9' }, capture: { request_body: true } },
-      { name: 'failed', response: { error: false, not: { status: ['2xx', 403] } } },
+      { name: 'failed', response: { error: false, not: { statuses: ['2xx', 403] } } },
       { name: 'soft', response: { when: '.body.ok == false' } },
       { name: 'header', response: { headers: { 'x-url': '^/last' }, body: 'true' } },
     ],

@@ -85,8 +85,8 @@ export function responseMatch(entry: Entry | undefined): Match | typeof NEVER {
     .get('status_codes')
     ?.itemsIfAny()
     .flatMap((item) => item.parse(wholeNumber) ?? [])
-  const status = possible(listed ?? [], (code) => code >= 100 && code <= 999)
+  const statuses = possible(listed ?? [], (code) => code >= 100 && code <= 999)
   const [headers, body] = [headersIn(conditions), anyOf(patternsIn(conditions.optional('body')))]
-  if (status === NEVER || headers === NEVER) return never(conditions)
-  return compact({ status, headers, body })
+  if (statuses === NEVER || headers === NEVER) return never(conditions)
+  return compact({ statuses, headers, body })
 }

@@ -8,7 +8,7 @@ import { commaSeparated, parseCount } from './rule.ts'
 
 const BALANCES = { random: 'random', roundrobin: 'round_robin', failover: 'failover' }
 
-export const PING = { timeout: '500ms', status: 200 } as const
+export const PING = { timeout: '500ms', statuses: 200 } as const
 
 export interface Shared {
   /** The `auth.basic` of a rule that has no users of its own. */

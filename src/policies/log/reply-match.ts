@@ -13,7 +13,7 @@ import { headers } from '../../match/request.ts'
 import { checkFields, headersInput } from '../../match/when.ts'
 
 const conditions = {
-  status: optional(statuses, 'Statuses, classes or ranges: `[404, 5xx]`.'),
+  statuses: optional(statuses, 'Statuses, classes or ranges: `[404, 5xx]`.'),
   error: optional(boolean, 'Whether the reply is an error of the gateway, or it was cut off.'),
   slower_than: optional(duration, 'From arrival to the end of the reply.'),
   headers: optional(headers.schema, 'Name to regex. Each must be present and match.'),
@@ -42,9 +42,9 @@ export const readsReplyBody = (match: ReplyMatch | undefined): boolean =>
   match !== undefined && (!!match.body || !!match.when || readsReplyBody(match.not))
 
 export function compileReplyMatch(match: ReplyMatch, context: LoadContext): ReplyTest {
-  const { status, error, slower_than, when, not } = match
+  const { statuses: isListed, error, slower_than, when, not } = match
   const tests: ReplyTest[] = []
-  if (status) tests.push((reply) => status(reply.status))
+  if (isListed) tests.push(({ status }) => isListed(status))
   if (error !== undefined) tests.push(({ isError }) => isError === error)
   if (slower_than !== undefined) tests.push(({ ms }) => ms > slower_than)
   for (const test of [

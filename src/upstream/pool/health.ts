@@ -71,7 +71,7 @@ export class HealthChecks {
   }
 
   #faultOf({ origin, health }: Server): Promise<string | null> {
-    const { path, headers, status } = this.#options
-    return faultAt(health || { ...origin, ...splitQuery(path) }, this.#send, status, headers)
+    const { path, headers, statuses } = this.#options
+    return faultAt(health || { ...origin, ...splitQuery(path) }, this.#send, statuses, headers)
   }
 }

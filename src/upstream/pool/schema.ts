@@ -75,7 +75,7 @@ const health = fields({
   interval: defaulted(positiveWait, '10s', 'How often.'),
   delay: defaulted(duration, 0, 'How long a new server is left to start before it is checked.'),
   timeout: defaulted(positiveWait, '2s', 'A slower answer fails the check.'),
-  status: defaulted(statuses, ['2xx'], 'The statuses that pass.'),
+  statuses: defaulted(statuses, ['2xx'], 'The statuses that pass.'),
   headers: defaulted(mapOf(headerName, fixedHeader), {}, 'Sent with each check.'),
   failures: defaulted(integer(1), 2, 'How many failed checks in a row take a server out.'),
   passes: defaulted(integer(1), 1, 'How many passed checks in a row bring it back.'),

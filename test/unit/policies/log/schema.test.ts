@@ -4,11 +4,11 @@ import { errorsOf } from '../../../support/config.ts'
 
 test.each([
   [[{ match: { pth: '/a' } }], /log\[0\].match.pth: unknown key "pth"/],
-  [[{ response: { status: 'bad' } }], /log\[0\].response.status: expected a status/],
+  [[{ response: { statuses: 'bad' } }], /log\[0\].response.statuses: expected a status/],
   [{ format: 'jsno' }, /log.format: .*json/],
   [{ format: 'json', template: 'x' }, /Keep one of them/],
   [{ template: '${response.byts}' }, /unknown variable.*response\.bytes/],
-  [{ at: 'request', rules: [{ response: { status: 500 } }] }, /no reply yet/],
+  [{ at: 'request', rules: [{ response: { statuses: 500 } }] }, /no reply yet/],
   [{ to: 'access.log' }, /log.to: expected stdout, `file: PATH`/],
   [{ to: [{ file: 'a' }, { file: { path: 'a', keep: 1 } }] }, /other options/],
   [{ capture: { request_headers: ['a b'] } }, /not a header name/],
