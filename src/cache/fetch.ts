@@ -159,7 +159,7 @@ export class Fetch {
     const { options } = this.route
     // Outer header rules escape a template's body again, which a stored copy could not follow.
     if (reply.error || reply.body?.retype || exchange.method === 'HEAD') return null
-    if ((reply.body?.length ?? 0) > options.max_size) return null
+    if ((reply.body?.length ?? 0) > options.max_body) return null
     return toStoredHead(exchange, reply, options)
   }
 
@@ -177,7 +177,7 @@ export class Fetch {
     const { body } = reply
     if (!body || body.bytes) return this.#save({ ...head, body: body?.bytes ?? new Uint8Array() })
 
-    const limit = this.route.options.max_size
+    const limit = this.route.options.max_body
     const giveUpAt = reply.receivedAt + (body.length === null ? ENDLESS_MS : Infinity)
     const memory = new Reservation(this.route.shelf.store.filling, limit)
     const admit = (size: number): boolean =>

@@ -62,7 +62,7 @@ export const cacheOptions = fields({
     true,
     "False ignores a client's Cache-Control and Pragma, so that it cannot force an upstream call.",
   ),
-  max_size: defaulted(size, '10MB', 'A larger body streams through, and is not stored.'),
+  max_body: defaulted(size, '10MB', 'A larger body streams through, and is not stored.'),
   max_wait: defaulted(
     wait,
     '10s',

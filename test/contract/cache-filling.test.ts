@@ -78,7 +78,7 @@ contract('a reply that is cut short or too large is not stored', async ({ serve 
     if (url === '/large') response.write('x'.repeat(50_000), () => response.end('y'))
     else response.write('half', () => response.destroy())
   })
-  const gw = await cached(serve, origin, { max_size: '10KB' })
+  const gw = await cached(serve, origin, { max_body: '10KB' })
   expect((await gw.call('/large')).body.length).toBe(50_001)
   for (const path of ['/large', '/cut', '/cut-sized']) {
     // A call can also fail on a connection that the one before it broke.
