@@ -96,7 +96,11 @@ export function configFor(runtime, origins, generation) {
     // Small enough to fill early, so that filling it is not taken for a leak.
     cache_size: runtime === 'workers' ? undefined : '4MB',
     upstreams: {
-      [pool]: { servers, passive: { grace: '200ms' }, health: { path: '/', interval: '500ms' } },
+      [pool]: {
+        servers,
+        passive: { eject_for: '200ms' },
+        health: { path: '/', interval: '500ms' },
+      },
     },
     log: {
       capture: { request_body: true, response_body: true, targets: true },

@@ -48,7 +48,7 @@ async function measure(runtime) {
   const app = {
     servers: servers.map(({ url }) => url),
     // Short, so that each server is back in use before its turn to be killed comes round again.
-    passive: { grace: '500ms' },
+    passive: { eject_for: '500ms' },
   }
   const gateway = await launch(
     splitway(runtime, { upstreams: { app }, routes: [{ proxy: 'app' }] }),

@@ -45,7 +45,7 @@ export function fproxyConfig(options: FproxyOptions): unknown {
       weight: backends.filter((each) => each === address).length,
     })),
     balance: SCHEDULERS[options.scheduler],
-    passive: { grace: `${options.graceSeconds}s` },
+    passive: { eject_for: `${options.graceSeconds}s` },
     connect_after: `${options.deferBytes}B`,
     idle_timeout: `${options.idleSeconds}s`,
     reuse_port: options.canSharePorts,

@@ -33,7 +33,7 @@ const server = shorthand(
 
 const passive = fields({
   failures: defaulted(integer(1), 1, 'How many failed connections in a row eject a server.'),
-  grace: defaulted(duration, '10s', 'How long it then sits out.'),
+  eject_for: defaulted(duration, '10s', 'How long it then sits out.'),
 })
 
 const heldBytes = parsed(size, (bytes) => {

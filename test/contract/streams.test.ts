@@ -101,10 +101,10 @@ streams('a reset is passed on as a reset', async ({ serve }) => {
   await logged(gateway, 'server_error')
 })
 
-streams('a failed server is passed over, and sits out its grace', async ({ serve }) => {
+streams('a failed server is passed over, and sits out its time', async ({ serve }) => {
   const [down, b] = [await freePort(), await greeter('b')]
   const to = [`127.0.0.1:${down}`, b.authority]
-  const { port, gateway } = await forward(serve, { to, passive: { grace: '1h' } })
+  const { port, gateway } = await forward(serve, { to, passive: { eject_for: '1h' } })
   expect(await ask(port)).toBe('b')
   await until(() => gateway.stderr.includes('cannot be reached (ECONNREFUSED), and sits out'))
   await greeter('a', { port: down })

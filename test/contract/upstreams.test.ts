@@ -140,7 +140,7 @@ contract('a retry takes over an upload that is still arriving', async ({ serve }
 contract('ejection and an open breaker outlast a reload', async ({ serve }) => {
   const [bad, good, broken] = [await upstream(drop), await upstream(), await upstream(answer(500))]
   const config = {
-    upstreams: { app: { servers: [bad.url, good.url], passive: { failures: 1, grace: '1h' } } },
+    upstreams: { app: { servers: [bad.url, good.url], passive: { failures: 1, eject_for: '1h' } } },
     routes: [
       {
         match: { path: '/broken' },

@@ -66,8 +66,8 @@ export function poolOf(downstreams: readonly Section[], owners: readonly Section
       disabled: weight === 0 || undefined,
     })
   })
-  const grace = asTimeout(Math.max(...downstreams.map(retryMs)))
-  return { servers, balance, passive: { failures: 1, grace } }
+  const longest = asTimeout(Math.max(...downstreams.map(retryMs)))
+  return { servers, balance, passive: { failures: 1, eject_for: longest } }
 }
 
 /** Every thread there has its own connections and queue, so here they are added up. */

@@ -83,7 +83,7 @@ const health = fields({
 
 const passive = fields({
   failures: defaulted(integer(1), 3, 'How many failed requests in a row eject a server.'),
-  grace: defaulted(duration, '10s', 'How long it then sits out.'),
+  eject_for: defaulted(duration, '10s', 'How long it then sits out.'),
   on: defaulted(statuses, [], 'Statuses that count as failures, besides getting no reply.'),
 })
 

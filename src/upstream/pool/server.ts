@@ -8,7 +8,7 @@ const FAILURE_LATENCY_MS = 1000
 
 export interface Ejection {
   readonly failures: number
-  readonly grace: number
+  readonly eject_for: number
 }
 
 export interface CheckThresholds {
@@ -48,7 +48,7 @@ export class ServerState {
     this.#measure(Math.max(ms, FAILURE_LATENCY_MS), now)
     this.#failuresInARow++
     if (!ejection || this.#failuresInARow < ejection.failures || this.isEjected(now)) return false
-    this.#ejectedUntil = now + ejection.grace
+    this.#ejectedUntil = now + ejection.eject_for
     return true
   }
 

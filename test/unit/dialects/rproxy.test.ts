@@ -132,7 +132,7 @@ describe('RProxy', () => {
     expect(config.upstreams.r).toEqual({
       servers: [{ url: 'http://127.0.0.1:1' }, { url: 'http://127.0.0.1:2', disabled: true }],
       balance: 'lowest_latency',
-      passive: { failures: 1, grace: '50ms' },
+      passive: { failures: 1, eject_for: '50ms' },
     })
     expect(config.routes[0].routes[0].routes[0].proxy).toMatchObject({
       timeout: '2500ms',

@@ -61,7 +61,7 @@ test('time counts while a connection is open, and a burst is spread', async () =
 test.each(['least_served', 'least_bytes', 'least_time', 'blend'])(
   'under %s a server that returns is not flooded',
   async (balance) => {
-    const { world, visits } = simulated({ balance, passive: { grace: '1m' } })
+    const { world, visits } = simulated({ balance, passive: { eject_for: '1m' } })
     world.down.add(1)
     expect(await visits(100)).toBe('2'.repeat(100))
     world.down.clear()

@@ -51,10 +51,10 @@ test('lowest_latency prefers the quick, and gives the slow another try in time',
   expect(balancer.pick(60_000)).toBe(slow)
 })
 
-test('an ejected server sits out its grace, is a last resort, and goes again at one failure', () => {
+test('an ejected server sits out its time, is a last resort, and goes again at one failure', () => {
   const [a, b] = membersOf({ a: 1, b: 1 })
   const balancer = new Balancer([a, b], 'failover')
-  const fail = (now) => a.state.failed(1, now, { failures: 2, grace: 1000 })
+  const fail = (now) => a.state.failed(1, now, { failures: 2, eject_for: 1000 })
   expect([fail(0), fail(0)]).toEqual([false, true])
   expect([balancer.pick(999), balancer.pick(999, [b]), balancer.pick(1000)]).toEqual([b, a, a])
   expect(fail(1000)).toBe(true)
