@@ -82,7 +82,7 @@ export function agentRoutes(
       rate_limit: { requests: 10, per: '1s' },
       status: {
         actuator: '/actuator',
-        concurrency,
+        max_concurrent: concurrency,
         timeout,
         volumes: asMap(volumes),
         services: asMap(services),

@@ -76,7 +76,7 @@ const READERS = new Map<string, (place: string, url: string) => ServiceEntry>([
   ['file', (place) => ({ file: place })],
   ['program', (place) => ({ program: program(place) })],
   ['nginx', (place) => ({ nginx: { url: eitherScheme(place) } })],
-  ['rmq', (place) => ({ rmq: rmq(place) })],
+  ['rmq', (place) => ({ rabbitmq: rmq(place) })],
   ['mongodb', (_, url) => ({ mongodb: mongodb(url) })],
   ['mongodb+srv', (_, url) => ({ mongodb: mongodb(url) })],
 ])

@@ -71,10 +71,10 @@ contract('a chosen Host does not follow a redirect elsewhere', async ({ runtime,
   expect(other.seen[0].headers.host).toBe(other.authority)
 })
 
-contract("an rmq check's `user` gives way to the one in its URL", async ({ serve }) => {
+contract("a rabbitmq check's `user` gives way to the one in its URL", async ({ serve }) => {
   const broker = await upstream(answer(200, '{}'))
-  const rmq = { url: `http://ann:first@${broker.authority}`, user: 'bo', queue: 'jobs' }
-  await servicesFrom(await serve(statusConfig({ jobs: { rmq } })))
+  const rabbitmq = { url: `http://ann:first@${broker.authority}`, user: 'bo', queue: 'jobs' }
+  await servicesFrom(await serve(statusConfig({ jobs: { rabbitmq } })))
   expect(broker.seen[0].headers.authorization).toBe(`Basic ${btoa('ann:first')}`)
 })
 
@@ -82,7 +82,7 @@ contract('the timeout covers the body, and closes the connection', async ({ runt
   const stalled = await upstream((_, response) => response.write('begun'))
   const quick = await upstream()
   const services = { stalled: { http: stalled.url, timeout: '500ms' }, quick: quick.url }
-  const found = await servicesFrom(await serve(statusConfig(services, { concurrency: 1 })))
+  const found = await servicesFrom(await serve(statusConfig(services, { max_concurrent: 1 })))
   expect([found.stalled, found.quick.status_code]).toEqual([failed('stalled'), 200])
   if (runtime !== 'workers') await until(() => stalled.seen.every(({ isClosed }) => isClosed))
 })
@@ -97,7 +97,7 @@ contract('checks run together, up to the limit', async ({ serve }) => {
     response.end()
   })
   const services = Object.fromEntries([...'abcde'].map((name) => [name, origin.url]))
-  const asked = servicesFrom(await serve(statusConfig(services, { concurrency: 2 })))
+  const asked = servicesFrom(await serve(statusConfig(services, { max_concurrent: 2 })))
   await until(() => open === 2)
   held.open()
   expect([Object.keys(await asked).join(''), most]).toEqual(['abcde', 2])
@@ -108,7 +108,7 @@ contract(
   async ({ serve }) => {
     const held = gate()
     const origin = await upstream((_, response) => held.opened.then(() => response.end()))
-    const gateway = await serve(statusConfig({ slow: origin.url }, { max_waiting: 2 }))
+    const gateway = await serve(statusConfig({ slow: origin.url }, { queue: 2 }))
     const calls = [1, 2, 3].map(() => gateway.call('/').then(({ status }) => status))
     expect(await Promise.race(calls)).toBe(503)
     held.open()
@@ -149,31 +149,42 @@ contract('nginx: each service has its own change, and a later URL is tried', asy
   expect([a.body.change_handled, b.body.change_handled]).toEqual([5, 0])
 })
 
-contract("rmq gives a queue's figures, with 0 for those that are absent", async ({ serve }) => {
-  const queue = {
-    ...{ name: 'a b', vhost: '/', state: 'running', messages: 4, messages_details: { rate: 0.5 } },
-    message_stats: { publish: 9, publish_details: { rate: 1.5 } },
-    backing_queue_status: { avg_ingress_rate: 2.5, avg_egress_rate: 3.5 },
-  }
-  const { url, seen } = await upstream(
-    byPath({
-      '/api/queues/%2F/a%20b': answer(200, JSON.stringify(queue)),
-      '/api/queues/v/none': answer(404, '{}'),
-    }),
-  )
-  const services = {
-    jobs: { rmq: { url, user: 'ann', password: 'p@ss', queue: 'a b' } },
-    none: { rmq: { url, vhost: 'v', queue: 'none' } },
-  }
-  const { jobs, none } = await servicesFrom(await serve(statusConfig(services, { concurrency: 1 })))
-  expect(seen[0].headers.authorization).toBe(`Basic ${btoa('ann:p@ss')}`)
-  expect(jobs.body).toEqual({
-    ...{ name: 'a b', vhost: '/', state: 'running', consumers: 0, publish: 9, publish_rate: 1.5 },
-    ...{ messages: 4, messages_delta: 4, messages_rate: 0.5, messages_unacknowledged: 0 },
-    ...{ messages_ready: 0, messages_ready_ram: 0, avg_ingress_rate: 2.5, avg_egress_rate: 3.5 },
-  })
-  expect(none).toEqual(failed('none'))
-})
+contract(
+  "rabbitmq gives a queue's figures, with 0 for those that are absent",
+  async ({ serve }) => {
+    const queue = {
+      ...{
+        name: 'a b',
+        vhost: '/',
+        state: 'running',
+        messages: 4,
+        messages_details: { rate: 0.5 },
+      },
+      message_stats: { publish: 9, publish_details: { rate: 1.5 } },
+      backing_queue_status: { avg_ingress_rate: 2.5, avg_egress_rate: 3.5 },
+    }
+    const { url, seen } = await upstream(
+      byPath({
+        '/api/queues/%2F/a%20b': answer(200, JSON.stringify(queue)),
+        '/api/queues/v/none': answer(404, '{}'),
+      }),
+    )
+    const services = {
+      jobs: { rabbitmq: { url, user: 'ann', password: 'p@ss', queue: 'a b' } },
+      none: { rabbitmq: { url, vhost: 'v', queue: 'none' } },
+    }
+    const { jobs, none } = await servicesFrom(
+      await serve(statusConfig(services, { max_concurrent: 1 })),
+    )
+    expect(seen[0].headers.authorization).toBe(`Basic ${btoa('ann:p@ss')}`)
+    expect(jobs.body).toEqual({
+      ...{ name: 'a b', vhost: '/', state: 'running', consumers: 0, publish: 9, publish_rate: 1.5 },
+      ...{ messages: 4, messages_delta: 4, messages_rate: 0.5, messages_unacknowledged: 0 },
+      ...{ messages_ready: 0, messages_ready_ram: 0, avg_ingress_rate: 2.5, avg_egress_rate: 3.5 },
+    })
+    expect(none).toEqual(failed('none'))
+  },
+)
 
 contract('the actuator is down if any component is', async ({ serve }) => {
   const { url } = await upstream(byPath({ '/up': answer(200, 'fine'), '/down': answer(404) }))

@@ -1,4 +1,4 @@
-// The nginx and rmq checks against the real servers, each on loopback in a folder of its own.
+// The nginx and rabbitmq checks against the real servers, each on loopback in a folder of its own.
 import { spawnSync } from 'node:child_process'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'

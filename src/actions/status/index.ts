@@ -29,11 +29,11 @@ export const status = defineAction({
     'Measures the host and checks services, and answers with JSON. `true` reports the host alone.',
   ),
   create(options, context) {
-    const { actuator: base, max_waiting } = options
+    const { actuator: base, queue } = options
     const fresh = reporter(options, context)
     // Where work ends with its client, a shared report could be left unfinished for good.
     const canShare = !context.platform.traits.has('ends_with_client')
-    const report = canShare ? shared(fresh, max_waiting) : fresh
+    const report = canShare ? shared(fresh, queue) : fresh
 
     async function answer(path: string): Promise<Answer> {
       try {

@@ -1,4 +1,4 @@
-// The GET that the http, nginx and rmq checks share.
+// The GET that the http, nginx and rabbitmq checks share.
 import type * as v from 'valibot'
 import type { LoadContext } from '../../feature/context.ts'
 import { UpstreamError } from '../../http/errors.ts'

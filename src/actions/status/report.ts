@@ -18,7 +18,7 @@ export function reporter(
   options: v.InferOutput<typeof statusOptions>,
   context: LoadContext,
 ): () => Promise<Report> {
-  const { concurrency, timeout } = options
+  const { max_concurrent, timeout } = options
   const services = Object.entries(options.services).map(([name, service]) =>
     createService(
       name,
@@ -37,7 +37,7 @@ export function reporter(
     const [host, usages] = await within(HOST_TIMEOUT_MS, () =>
       Promise.all([readHost?.(), Promise.all(volumes.map((read) => read()))]),
     )
-    const results = await inLanes(concurrency, services, (check) => check())
+    const results = await inLanes(max_concurrent, services, (check) => check())
     return { host, volumes: usages, services: results.filter((result) => result !== undefined) }
   }
 }

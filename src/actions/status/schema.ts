@@ -38,9 +38,9 @@ export const statusOptions = shorthand(
       {},
       'Names to checks. Text stands for `http`.',
     ),
-    concurrency: defaulted(integer(1), 4, 'Checks at once.'),
+    max_concurrent: defaulted(integer(1), 4, 'Checks at once.'),
     timeout: defaulted(timeLimit, '5s', 'For each check, from its start to its end.'),
-    max_waiting: defaulted(integer(1), 100, 'Requests that may await a report. The rest get 503.'),
+    queue: defaulted(integer(1), 100, 'Requests that may await a report. The rest get 503.'),
     actuator: optional(basePath, "At and below this path, answers as Spring Boot's Actuator does."),
   }),
 )

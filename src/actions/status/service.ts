@@ -16,7 +16,7 @@ import { httpCheck, httpOptions } from './checks/http.ts'
 import { mongodbCheck, mongodbOptions } from './checks/mongodb.ts'
 import { nginxCheck } from './checks/nginx.ts'
 import { programCheck, programOptions } from './checks/program.ts'
-import { rmqCheck, rmqOptions } from './checks/rmq.ts'
+import { rabbitmqCheck, rabbitmqOptions } from './checks/rabbitmq.ts'
 import { scrubAll } from './secrets.ts'
 import { timeLimit } from './time-limit.ts'
 
@@ -27,7 +27,7 @@ const kinds = {
   file: optional(fileOptions, "Reports a file's size and age. Text stands for `path`."),
   program: optional(programOptions, 'Runs a program. Text stands for `path`.'),
   nginx: optional(httpOptions, 'Reads a `stub_status` page. Text stands for `url`.'),
-  rmq: optional(rmqOptions, "Reports a queue, from RabbitMQ's management API at `url`."),
+  rabbitmq: optional(rabbitmqOptions, "Reports a queue, from RabbitMQ's management API at `url`."),
   mongodb: optional(mongodbOptions, 'Reports a server or replica set. Text stands for `url`.'),
   fail: optional(filledText, 'Checks nothing and always fails, with this reason in the log.'),
 }
@@ -51,14 +51,14 @@ export const serviceOptions = shorthand(
 type Options = v.InferOutput<typeof serviceOptions>
 
 function checkFor(options: Options, context: LoadContext): Check {
-  const { http, cert, docker, file, program, nginx, rmq, mongodb, fail } = options
+  const { http, cert, docker, file, program, nginx, rabbitmq, mongodb, fail } = options
   if (http) return httpCheck(http, context.at('http'))
   if (cert) return certCheck(cert, context.at('cert'))
   if (docker) return dockerCheck(docker, context.at('docker'))
   if (file) return fileCheck(file, context.at('file'))
   if (program) return programCheck(program, context.at('program'))
   if (nginx) return nginxCheck(nginx, context.at('nginx'))
-  if (rmq) return rmqCheck(rmq, context.at('rmq'))
+  if (rabbitmq) return rabbitmqCheck(rabbitmq, context.at('rabbitmq'))
   if (mongodb) return mongodbCheck(mongodb, context.at('mongodb'))
   return () => Promise.reject(new Error(fail))
 }

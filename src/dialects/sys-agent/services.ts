@@ -57,7 +57,7 @@ export const KINDS: Readonly<Record<string, Kind>> = {
   rmq: {
     keys: ['url', 'user', 'pass', 'vhost', 'queue'],
     read: (url, item) => ({
-      rmq: {
+      rabbitmq: {
         url: urlsOf(url.replace(/(?<!\/)(?:\/api)?(?:\/queues)?\/?$/, '')),
         user: textOf(item, 'user'),
         password: textOf(item, 'pass'),

@@ -28,9 +28,9 @@ test.each([
   ],
   [
     'rmq://u:p%2F@ss@a:1/queues/%2F/q',
-    { rmq: { url: both('a:1'), user: 'u', password: 'p/@ss', vhost: '/', queue: 'q' } },
+    { rabbitmq: { url: both('a:1'), user: 'u', password: 'p/@ss', vhost: '/', queue: 'q' } },
   ],
-  ['rmq://a/v/q', { rmq: { url: both('a'), vhost: 'v', queue: 'q' } }],
+  ['rmq://a/v/q', { rabbitmq: { url: both('a'), vhost: 'v', queue: 'q' } }],
   [
     'mongodb://a,b/?db=d&tls=true&collection=c&count={"n":1}&oplogMaxDelta=30s',
     {
@@ -83,7 +83,7 @@ test('each kind of entry in the file', () => {
     },
     n: { nginx: { url: both('a/stub') } },
     p: { program: { path: 'x', args: ['a b', '1.10'] } },
-    r: { rmq: { url: 'https://a:1', user: 'u', password: '0123', vhost: '/', queue: 'q' } },
+    r: { rabbitmq: { url: 'https://a:1', user: 'u', password: '0123', vhost: '/', queue: 'q' } },
   })
 })
 

@@ -13,7 +13,7 @@ import {
 import type { Check } from '../check.ts'
 import { pageKeys, pageReader } from '../page.ts'
 
-export const rmqOptions = fields({
+export const rabbitmqOptions = fields({
   ...pageKeys,
   user: optional(text, 'A user with the `monitoring` tag, if the URL names none.'),
   password: defaulted(text, '', "That user's password."),
@@ -51,7 +51,10 @@ function queueIn(text: string): Record<string, unknown> {
   throw new Error('The reply does not describe a queue.')
 }
 
-export function rmqCheck(options: v.InferOutput<typeof rmqOptions>, context: LoadContext): Check {
+export function rabbitmqCheck(
+  options: v.InferOutput<typeof rabbitmqOptions>,
+  context: LoadContext,
+): Check {
   const { user, password, vhost, queue } = options
   const login = user ? toHeaderValue(`${user}:${password}`) : null
   const url = options.url.map((base) => ({
