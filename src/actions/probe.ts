@@ -28,7 +28,7 @@ const options = fields({
   timeout: defaulted(wait, '2s', 'A slower answer fails. 0 is none.'),
   statuses: defaulted(statuses, ['2xx'], 'The statuses that pass.'),
   failed_status: defaulted(status, 503, 'The status of the reply when one fails.'),
-  services: optional(integer(0), 'Reported as `services`. The default is the number of URLs.'),
+  service_count: optional(integer(0), 'Reported as `services`. The default is the number of URLs.'),
   tls: optional(tlsOptions, 'How to connect to an https URL.'),
 })
 
@@ -41,7 +41,8 @@ export const probe = defineAction({
     shorthand(v.array(v.unknown()), (urls) => ({ urls }), options),
     'GETs URLs now, and answers in JSON whether all are well. A list stands for `urls`.',
   ),
-  create({ urls, timeout, statuses: passes, failed_status, services = urls.length, tls }, context) {
+  create({ urls, timeout, statuses: passes, failed_status, service_count, tls }, context) {
+    const services = service_count ?? urls.length
     const send = withTimeout(timeout, withResend(transportFor(tls, context)))
     for (const [index, url] of urls.entries()) checkOrigin(url, context.at('urls', index))
 

@@ -38,7 +38,7 @@ export function healthRoutes(sets: readonly RuleSet[], { target }: Shared): unkn
   const proxied = rulesOf(sets).filter(({ kind }) => kind === 'proxy')
   const probe = {
     urls: [...new Set(proxied.flatMap(({ ping }) => (ping ? [asPlainText(ping)] : [])))],
-    services: proxied.length,
+    service_count: proxied.length,
     ...PING,
     failed_status: 417,
     tls: target.tls,
