@@ -222,7 +222,7 @@ contract('a request can be logged before its reply, as a wrapped record', async 
   const gateway = await serve({
     compat: { wrapped_log_records: 'tool' },
     log: { omit: 'ms' },
-    routes: [{ log: { at: 'request', rules: rule }, proxy: origin.url }],
+    routes: [{ log: { write_at: 'request', rules: rule }, proxy: origin.url }],
   })
   const replied = gateway.call('/a', { body: 'hello' })
   await until(() => linesOf(gateway).length === 1)

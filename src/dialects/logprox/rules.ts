@@ -86,7 +86,8 @@ function captureOf(rule: Section, side: keyof typeof FIELDS): Record<string, unk
 function logOf(rules: unknown[], isDefaultOn: boolean, side: keyof typeof FIELDS): unknown {
   const all = [...rules, ...(isDefaultOn ? [{ capture: { [`${side}_body`]: true } }] : [])]
   if (all.length === 0) return undefined
-  return { at: side === 'request' ? side : undefined, format: 'json', max_body: '10MB', rules: all }
+  const write_at = side === 'request' ? side : undefined
+  return { write_at, format: 'json', max_body: '10MB', rules: all }
 }
 
 function timeoutOf(entry: Entry | undefined): number | undefined {

@@ -33,7 +33,7 @@ export const log = definePolicy({
     if (options === SILENT) return isTopLevel ? next : silencing(next)
     const logger = new Logger(options, context)
     const { idHeader } = logger
-    const isDueAtRequest = options.at === 'request'
+    const isDueAtRequest = options.write_at === 'request'
 
     async function writeWhenDue(
       visit: Visit,

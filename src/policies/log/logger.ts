@@ -10,13 +10,19 @@ import { chooseRule, compileRule, type Rule } from './rules.ts'
 import type { LogOptions } from './schema.ts'
 import type { Keep, Visit } from './visit.ts'
 
-function checkOptions({ template, format, at, rules }: LogOptions, context: LoadContext): void {
+function checkOptions(
+  { template, format, write_at, rules }: LogOptions,
+  context: LoadContext,
+): void {
   if (template && format) context.at('format').refuse('a `template` is a format. Keep one of them.')
   const place = context.at('template')
-  place.checkTemplates(template && [template], { target: at === 'end', response: at === 'end' })
-  for (const [index, { response }] of (at === 'request' ? (rules ?? []) : []).entries()) {
+  place.checkTemplates(template && [template], {
+    target: write_at === 'end',
+    response: write_at === 'end',
+  })
+  for (const [index, { response }] of (write_at === 'request' ? (rules ?? []) : []).entries()) {
     if (!response) continue
-    const advice = 'Remove this, or remove `at: request`.'
+    const advice = 'Remove this, or remove `write_at: request`.'
     context.at('rules', index, 'response').refuse(`there is no reply yet to test. ${advice}`)
   }
 }

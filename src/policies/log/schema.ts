@@ -107,7 +107,7 @@ const options = fields({
     false,
     'Starts a W3C trace for a request that is in none, and logs each `trace_id`.',
   ),
-  at: defaulted(
+  write_at: defaulted(
     v.picklist(['end', 'request']),
     'end',
     '`request` writes the line without waiting for a reply.',

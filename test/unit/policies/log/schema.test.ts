@@ -8,7 +8,7 @@ test.each([
   [{ format: 'jsno' }, /log.format: .*json/],
   [{ format: 'json', template: 'x' }, /Keep one of them/],
   [{ template: '${response.byts}' }, /unknown variable.*response\.bytes/],
-  [{ at: 'request', rules: [{ response: { statuses: 500 } }] }, /no reply yet/],
+  [{ write_at: 'request', rules: [{ response: { statuses: 500 } }] }, /no reply yet/],
   [{ to: 'access.log' }, /log.to: expected stdout, `file: PATH`/],
   [{ to: [{ file: 'a' }, { file: { path: 'a', keep: 1 } }] }, /other options/],
   [{ capture: { request_headers: ['a b'] } }, /not a header name/],
