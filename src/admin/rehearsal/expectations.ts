@@ -12,7 +12,7 @@ import { show } from '../../policies/mirror/compare/sample.ts'
 import { atOnce } from '../../policies/mirror/compare/turns.ts'
 import type { Outcome } from './rehearsal.ts'
 
-const EXACTLY = { ignore: [], ignore_order: false, tolerance: 0 }
+const EXACTLY = { ignore: [], ignore_order: false, number_tolerance: 0 }
 
 /** Nothing if the test does not say. Null stands for "none". */
 const unlike = (part: string, wanted: unknown, got: string | null | undefined): Difference[] =>

@@ -6,7 +6,7 @@ import type { Pausable } from './turns.ts'
 export interface JsonRules {
   readonly ignore: readonly FieldPattern[]
   readonly ignore_order: boolean
-  readonly tolerance: number
+  readonly number_tolerance: number
 }
 
 /** A side that lacks the field is undefined. */
@@ -83,7 +83,7 @@ class JsonDiff {
   }
 
   #isClose(left: unknown, right: unknown): boolean {
-    const { tolerance } = this.rules
+    const tolerance = this.rules.number_tolerance
     if (tolerance === 0 || typeof left !== 'number' || typeof right !== 'number') return false
     // In binary, 1.01 - 1 is a little over 0.01.
     const rounding = Number.EPSILON * Math.max(Math.abs(left), Math.abs(right))

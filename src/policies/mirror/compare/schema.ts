@@ -32,7 +32,7 @@ export const compareSchema = fields({
     'JSON fields to leave out, such as `meta.id`, `items[].price` or `**.updated_at`.',
   ),
   ignore_order: defaulted(boolean, false, 'True lets the items of JSON arrays come in any order.'),
-  tolerance: defaulted(number(0), 0, 'How far apart two JSON numbers may be.'),
+  number_tolerance: defaulted(number(0), 0, 'How far apart two JSON numbers may be.'),
   control: optional(
     control,
     'A second copy of the current version. Fields in which it too differs are noise.',

@@ -25,7 +25,12 @@ const diffAtOnce = (left, right, rules) => atOnce(diffJson(left, right, rules))
 const seeded = { seed: 1, numRuns: 300 }
 
 function fields(left, right, { ignore = [], ...rules } = {}) {
-  const all = { ignore_order: false, tolerance: 0, ignore: ignore.map(parseFieldPattern), ...rules }
+  const all = {
+    ignore_order: false,
+    number_tolerance: 0,
+    ignore: ignore.map(parseFieldPattern),
+    ...rules,
+  }
   return diffAtOnce(left, right, all).differences.map(({ path }) => formatField(path, true))
 }
 
@@ -56,8 +61,8 @@ test.each([
     { ...unordered, ignore: ['[].t'] },
     [],
   ],
-  [[1, 1.1], [1.1, 1.2], { ...unordered, tolerance: 0.1 }, []],
-  [{ a: 1, b: 1 }, { a: 1.01, b: 1.02 }, { tolerance: 0.01 }, ['b']],
+  [[1, 1.1], [1.1, 1.2], { ...unordered, number_tolerance: 0.1 }, []],
+  [{ a: 1, b: 1 }, { a: 1.01, b: 1.02 }, { number_tolerance: 0.01 }, ['b']],
   [{ t: 1, a: [{ t: 1, u: 1 }] }, { a: [{}] }, { ignore: ['**.t'] }, ['a[0].u']],
   [{ a: { x: 1 }, b: { x: 1 } }, { a: {}, b: {} }, { ignore: ['$.*.x'] }, []],
 ])('%j and %j with %j differ in %j', (left, right, rules, expected) => {
@@ -78,7 +83,7 @@ test.each([false, true])(
       const { differences, isWhole } = diffAtOnce(make(1), make(2), {
         ignore: [],
         ignore_order,
-        tolerance: 0,
+        number_tolerance: 0,
       })
       return [differences.length, isWhole]
     }
@@ -175,7 +180,11 @@ test('long comparisons let other work through, and run one at a time', async () 
   function* compare(name, ignore_order) {
     events.push(`${name} begins`)
     setTimeout(() => events.push('other work'))
-    const found = yield* diffJson(list(0), list(1), { ignore: [], ignore_order, tolerance: 0 })
+    const found = yield* diffJson(list(0), list(1), {
+      ignore: [],
+      ignore_order,
+      number_tolerance: 0,
+    })
     events.push(`${name} ends`)
     return found.differences.length
   }
