@@ -36,7 +36,12 @@ const preflight = (method, origin = APP, asked = 'Authorization') => ({
 
 contract('a preflight is answered before auth, whatever the methods', async ({ serve }) => {
   const origin = await upstream()
-  const cors = { origins: APP, credentials: true, headers: ['authorization'], methods: ['PUT'] }
+  const cors = {
+    origins: APP,
+    credentials: true,
+    allow_headers: ['authorization'],
+    methods: ['PUT'],
+  }
   const route = (path) => ({ match: { path, methods: ['PUT', 'DELETE'] }, proxy: origin.url })
   const gw = await serve({
     routes: [

@@ -36,7 +36,7 @@ function answerPreflight(exchange: Exchange, method: string, options: CorsOption
   const asked = tokensOf(exchange.headers.get('access-control-request-headers'))
   if (origin === null) return refuse('this origin')
   if (!options.methods.includes(method)) return refuse('this method')
-  if (!asked.every((name) => isListed(options.headers, name))) return refuse('these headers')
+  if (!asked.every((name) => isListed(options.allow_headers, name))) return refuse('these headers')
 
   const headers = {
     vary: PREFLIGHT_VARY,

@@ -40,7 +40,7 @@ const options = fields({
     ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'],
     'What a preflight may ask for.',
   ),
-  headers: defaulted(anyNumberOf(headerName), [ANY], 'Request headers that a page may send.'),
+  allow_headers: defaulted(anyNumberOf(headerName), [ANY], 'Request headers that a page may send.'),
   expose_headers: optional(listOf(headerName), 'Reply headers that a page may read.'),
   credentials: defaulted(boolean, false, "Lets a page send the user's cookies."),
   max_age: defaulted(duration, '10m', 'How long a browser may remember a preflight.'),
