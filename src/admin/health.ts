@@ -94,7 +94,7 @@ export function healthGauges(load: Load): Series[] {
   }
   for (const { name: upstream, servers } of upstreamViews(load)) {
     for (const { name: server, state } of servers) {
-      add('upstream_up', { upstream, server }, state === 'up')
+      add('upstream_server_up', { upstream, server }, state === 'up')
     }
   }
   for (const { breaker, ...labels } of breakers.all(host)) {

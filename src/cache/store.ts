@@ -40,7 +40,7 @@ export class Store {
   }
 
   readonly report = (thrown: unknown): null => {
-    counter(this.host, 'cache_store_errors', {}).value++
+    counter(this.host, 'cache_store_failures', {}).value++
     notify(this.host, 'warning', `the cache's store failed: ${messageOf(thrown)}`)
     return null
   }

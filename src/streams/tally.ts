@@ -27,7 +27,7 @@ export class Tally {
   ended(outcome: Outcome): void {
     this.open--
     this.#shown.value--
-    counter(this.host, 'stream_connections', { stream: this.stream, outcome }).value++
+    counter(this.host, 'stream_connections', { stream: this.stream, result: outcome }).value++
   }
 
   failed(server: string): void {

@@ -113,8 +113,8 @@ contract('routes and gauges show live health', async ({ serve }) => {
   ])
   expect(upstreams[0].servers[0]).toMatchObject({ name: good.authority, state: 'up' })
   expect(await scrape(gateway)).toMatchObject({
-    [`upstream_up{upstream="pool",server="${good.authority}"}`]: 1,
-    [`upstream_up{upstream="pool",server="${sick.authority}"}`]: 0,
+    [`upstream_server_up{upstream="pool",server="${good.authority}"}`]: 1,
+    [`upstream_server_up{upstream="pool",server="${sick.authority}"}`]: 0,
     'breaker_state{route="#2",target="sick",state="open"}': 1,
     'breaker_state{route="#2",target="sick",state="closed"}': 0,
     'concurrency_queued{route="narrow",target="slow"}': 1,

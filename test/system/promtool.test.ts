@@ -25,7 +25,7 @@ contract('promtool accepts the metrics', async ({ serve }) => {
   await gateway.call('/a', { body: 'x'.repeat(2000) })
   const text = await until(async () => {
     const { text } = await gateway.call('/_splitway/metrics', { headers })
-    return text.includes('mirror_failed') && text
+    return text.includes('mirror_failures') && text
   })
   expect(Array.from(text.matchAll(/^# TYPE splitway_(\w+)/gm), ([, family]) => family)).toEqual(
     expect.arrayContaining([
@@ -38,7 +38,7 @@ contract('promtool accepts the metrics', async ({ serve }) => {
       'cache_requests_total',
       'mirror_skipped_total',
       'config_reloads_total',
-      'upstream_up',
+      'upstream_server_up',
     ]),
   )
   expect(check(text)).toEqual({ status: 0, complaints: '' })

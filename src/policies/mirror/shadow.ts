@@ -94,7 +94,7 @@ export class Shadow {
     const { comparer } = this
     if (await (comparer && primary ? comparer.run(copy, primary) : this.#sendUnread(copy))) return
     const { host, route } = this.#context
-    counter(host, 'mirror_failed', { route: route.name, target: this.#target.name }).value++
+    counter(host, 'mirror_failures', { route: route.name, target: this.#target.name }).value++
   }
 
   async #sendUnread(copy: Exchange): Promise<boolean> {
