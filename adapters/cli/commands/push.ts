@@ -13,7 +13,11 @@ import { runUnderDeno } from '../deno-runner.ts'
 import { checkWithoutEnv, reportWarnings } from '../offline.ts'
 import { exitCodeOf, missingPeer } from '../peers.ts'
 
-const WRANGLER_FLAGS = { env: '--env', wrangler: '--config', 'namespace-id': '--namespace-id' }
+const WRANGLER_FLAGS = {
+  'wrangler-env': '--env',
+  'wrangler-config': '--config',
+  'namespace-id': '--namespace-id',
+}
 
 async function pushWithWrangler(value: Uint8Array, args: Arguments): Promise<number> {
   const missing = missingPeer('Pushing to Workers KV', 'wrangler@4.86')
@@ -47,8 +51,8 @@ Each \${env.X} is stored unresolved, so secrets stay in the Worker's or the proc
     config: configFlag,
     dialect: dialectFlag,
     local: { help: 'Write to the KV that `wrangler dev` uses' },
-    env: { value: 'NAME', help: 'The Wrangler environment' },
-    wrangler: { value: 'FILE', help: "Wrangler's config, if not the one in this folder" },
+    'wrangler-env': { value: 'NAME', help: 'The Wrangler environment' },
+    'wrangler-config': { value: 'FILE', help: "Wrangler's config, if not the one in this folder" },
     'namespace-id': {
       value: 'ID',
       help: `The KV namespace, if not the one bound as ${CONFIG_BINDING}`,
