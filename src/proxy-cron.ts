@@ -3,7 +3,6 @@ import manifest from '../package.json' with { type: 'json' }
 import { GatewayCore } from './gateway.ts'
 import type { Platform } from './platform.ts'
 import { responseHeaders } from './policies/response-headers.ts'
-import { proxyCron } from './policies/schedule/proxy-cron.ts'
 
 export interface ProxyCronSettings {
   allowHosts: readonly string[]
@@ -30,7 +29,7 @@ const APP_HEADERS = {
 const MAX_REDIRECTS = 10
 
 export const proxyCronCore = (platform: Platform): GatewayCore =>
-  new GatewayCore(platform, { policies: [responseHeaders, proxyCron] })
+  new GatewayCore(platform, { policies: [responseHeaders] })
 
 export function proxyCronConfig(settings: ProxyCronSettings): unknown {
   const { allowHosts, maxBytes, timeout = '10s', totalTimeout = '10s' } = settings
@@ -38,11 +37,13 @@ export function proxyCronConfig(settings: ProxyCronSettings): unknown {
     timezone: settings.timezone,
     data_dir: settings.dataDir,
     response_headers: settings.suppressHeaders ? undefined : { set: APP_HEADERS },
+    compat: {
+      proxy_cron: { max_body: maxBytes && `${maxBytes}B`, max_entries: settings.maxEntries },
+    },
     routes: [
       { name: 'ping', match: { methods: 'GET', path_regex: '/ping$' }, respond: 'pong' },
       {
         name: 'proxy-cron',
-        proxy_cron: { max_body: maxBytes && `${maxBytes}B`, max_entries: settings.maxEntries },
         forward: {
           allow_hosts: allowHosts,
           // Whoever lists a host by its full name knows where it is.

@@ -2,6 +2,7 @@
 import * as v from 'valibot'
 import { boolean, defaulted, fields, listOf, mapOf, optional, text } from '../language/schema.ts'
 import { defineSetting } from './define.ts'
+import { replyLimits } from './reply-limits.ts'
 
 const options = fields({
   empty_fanout_errors: defaulted(
@@ -25,6 +26,10 @@ const options = fields({
   internal_redirects: optional(
     mapOf(v.string(), listOf(text)),
     "An upstream's name to globs. Its `X-Internal-Redirect: HOST:PORT` reroutes a request if one matches, and is 401 if not.",
+  ),
+  proxy_cron: optional(
+    fields(replyLimits),
+    'Every `forward` route answers `?endpoint=URL&crontab=...` as proxy-cron does.',
   ),
 })
 

@@ -12,7 +12,6 @@ import { rateLimit } from './rate-limit/index.ts'
 import { requestHeaders } from './request-headers.ts'
 import { responseHeaders } from './response-headers.ts'
 import { schedule } from './schedule/index.ts'
-import { proxyCron } from './schedule/proxy-cron.ts'
 
 /** Outermost first. A route's policies run in this order, whatever their order in the file. */
 export const policies = [
@@ -28,7 +27,6 @@ export const policies = [
   compress,
   responseHeaders,
   schedule,
-  proxyCron,
   cache,
   mirror,
 ] as const

@@ -1,9 +1,11 @@
+import { compat } from '../../feature/compat.ts'
 import { defineAction } from '../../feature/define.ts'
-import { frameRequest } from '../../http/exchange.ts'
+import { frameRequest, type Handler } from '../../http/exchange.ts'
 import { stripHopByHop } from '../../http/hop-by-hop.ts'
 import { HOPS_HEADER } from '../../http/ingress.ts'
 import { withBodyTimeout, withDeadline, withTimeout } from '../../upstream/timeouts.ts'
 import { guardedTransport } from './guard.ts'
+import { asProxyCron } from './proxy-cron.ts'
 import { followingRedirects } from './redirects.ts'
 import { forwardSchema } from './schema.ts'
 import { addressTo, requestedBy } from './url.ts'
@@ -18,7 +20,7 @@ export const forward = defineAction({
       options.total_timeout,
       followingRedirects(options.follow_redirects, hop),
     )
-    return async (exchange) => {
+    const handler: Handler = async (exchange) => {
       const request = exchange.fork()
       addressTo(request, requestedBy(exchange))
       // A tunnel would outlast every timeout, and not every runtime can check where one leads.
@@ -30,5 +32,7 @@ export const forward = defineAction({
       stripHopByHop(reply.headers)
       return reply
     }
+    const { proxy_cron: limits } = compat.of(context.load)
+    return limits ? asProxyCron(limits, handler, context) : handler
   },
 })

@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { MAX_HELD_BODY } from '../../http/buffering.ts'
+import { replyLimits } from '../../feature/reply-limits.ts'
 import { cronrange } from '../../language/cronrange.ts'
 import { crontab } from '../../language/crontab.ts'
 import { headerName } from '../../language/http-terms.ts'
@@ -9,24 +9,11 @@ import {
   defaulted,
   described,
   fields,
-  integer,
   Mistake,
   optional,
   parsed,
 } from '../../language/schema.ts'
 import { template } from '../../language/template.ts'
-import { size } from '../../language/units.ts'
-
-const bodySize = parsed(size, (bytes) => {
-  if (bytes > MAX_HELD_BODY) throw new Mistake('the largest reply that can be kept is 10MB.')
-  return bytes
-})
-
-/** The bounds on what one route keeps. */
-export const limitEntries = {
-  max_body: defaulted(bodySize, '1MB', 'A larger reply is relayed but not kept.'),
-  max_entries: defaulted(integer(1, 100_000), 1000, 'Replies kept per route. The oldest goes.'),
-}
 
 const options = fields({
   during: optional(cronrange, 'The window as a cronrange expression: `7:00-20:00 1-5 * *`.'),
@@ -42,7 +29,7 @@ const options = fields({
     false,
     'Also keep replies that are `private` or `no-store` or set a cookie. No cookie is replayed.',
   ),
-  ...limitEntries,
+  ...replyLimits,
 })
 
 const withWindow = parsed(options, ({ during, cron, ...rest }) => {

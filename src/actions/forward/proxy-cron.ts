@@ -1,6 +1,7 @@
 // proxy-cron's protocol, in which the client names both the endpoint and its schedule. It wraps a
 // `forward` action, which decides what may be fetched.
-import { definePolicy } from '../../feature/define.ts'
+import type { LoadContext } from '../../feature/context.ts'
+import type { ReplyLimits } from '../../feature/reply-limits.ts'
 import { timezone } from '../../feature/timezone.ts'
 import { hold } from '../../http/buffering.ts'
 import { GatewayError, messageOf, toGatewayError } from '../../http/errors.ts'
@@ -9,11 +10,9 @@ import { HeaderList } from '../../http/headers.ts'
 import { abandon, errorReply, type Reply } from '../../http/reply.ts'
 import { parseCrontab } from '../../language/crontab.ts'
 import type { Schedule } from '../../language/schedule.ts'
-import { described, fields, isMap } from '../../language/schema.ts'
-import { lastRepliesFor } from './last-replies.ts'
-import { definitionOf, digestOf } from './request-key.ts'
-import { limitEntries } from './schema.ts'
-import { lastingHeaders, toReply } from './stored-reply.ts'
+import { lastRepliesFor } from '../../policies/schedule/last-replies.ts'
+import { definitionOf, digestOf } from '../../policies/schedule/request-key.ts'
+import { lastingHeaders, toReply } from '../../policies/schedule/stored-reply.ts'
 
 function scheduleOf(query: URLSearchParams): Schedule {
   try {
@@ -54,47 +53,36 @@ async function fetchWhole(
   }
 }
 
-export const proxyCron = definePolicy({
-  key: 'proxy_cron',
-  schema: described(
-    fields(limitEntries),
-    "Answers `?endpoint=URL&crontab=...` as proxy-cron does. The route's action must be `forward`.",
-  ),
-  wrap(options, next, context) {
-    const { load, platform } = context
-    const route = context.route.action?.route
-    if (!isMap(route) || route.forward === undefined) {
-      context.refuse('this works only on a route with `forward`, which lists the allowed hosts.')
-    }
-    const zone = timezone.of(load)
-    const definition = definitionOf(context)
-    const replies = lastRepliesFor(options.max_entries, context)
-    if (!replies) return next
+export function asProxyCron(limits: ReplyLimits, forward: Handler, context: LoadContext): Handler {
+  const { load, platform } = context
+  const zone = timezone.of(load)
+  const definition = definitionOf(context)
+  const replies = lastRepliesFor(limits.max_entries, context)
+  if (!replies) return forward
 
-    return async (exchange) => {
-      if (exchange.method !== 'GET') {
-        return errorReply(new GatewayError(405, 'Method not allowed'), { allow: 'GET' })
-      }
-      const query = new URLSearchParams(exchange.query)
-      const isOpen = scheduleOf(query).includes(zone(platform.now()))
-      const endpoint = query.get('endpoint') ?? ''
-      // With the definition in it, a host that is no longer allowed is no longer replayed.
-      const id = await digestOf([definition, endpoint])
-      if (!isOpen) {
-        const stored = await replies.recall(id)
-        if (!stored) throw new GatewayError(404, 'No cached response available')
-        return toReply(stored)
-      }
-      const { reply, body } = await fetchWhole(
-        requestFor(endpoint, exchange),
-        next,
-        options.max_body,
-      )
-      const headers = lastingHeaders(reply.headers)
-      exchange.connection.waitUntil(
-        replies.keep(id, { at: platform.now(), status: reply.status, headers, body }),
-      )
-      return reply
+  return async (exchange) => {
+    if (exchange.method !== 'GET') {
+      return errorReply(new GatewayError(405, 'Method not allowed'), { allow: 'GET' })
     }
-  },
-})
+    const query = new URLSearchParams(exchange.query)
+    const isOpen = scheduleOf(query).includes(zone(platform.now()))
+    const endpoint = query.get('endpoint') ?? ''
+    // With the definition in it, a host that is no longer allowed is no longer replayed.
+    const id = await digestOf([definition, endpoint])
+    if (!isOpen) {
+      const stored = await replies.recall(id)
+      if (!stored) throw new GatewayError(404, 'No cached response available')
+      return toReply(stored)
+    }
+    const { reply, body } = await fetchWhole(
+      requestFor(endpoint, exchange),
+      forward,
+      limits.max_body,
+    )
+    const headers = lastingHeaders(reply.headers)
+    exchange.connection.waitUntil(
+      replies.keep(id, { at: platform.now(), status: reply.status, headers, body }),
+    )
+    return reply
+  }
+}
