@@ -12,7 +12,7 @@ const LAYERS = [
   ['src/config'],
   ['src/routing', 'src/streams'],
   ['src/policies', 'src/actions'],
-  ['src/cache'],
+  ['src/cache', 'src/last-replies'],
   ['src/upstream'],
   ['src/match', 'src/observe'],
   ['src/feature'],

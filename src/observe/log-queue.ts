@@ -1,4 +1,4 @@
-import type { LogDestination, LogSink } from '../abilities/log-sink.ts'
+import type { LogSink } from '../abilities/log-sink.ts'
 import { type Host, perHost } from '../feature/load.ts'
 import { codeOf, messageOf } from '../http/errors.ts'
 import { sleep } from '../http/sleep.ts'
@@ -27,6 +27,8 @@ export class LogQueue {
     /** What counters and notices call it. */
     readonly name: string,
     readonly host: Host,
+    /** What tells its destination from any other. */
+    readonly key: string = name,
   ) {}
 
   add(line: string): void {
@@ -34,7 +36,7 @@ export class LogQueue {
       this.#drop(1, 'it is not keeping up')
       return
     }
-    if (!this.#isOpen) this.host.cleanups.push(() => this.close())
+    if (!this.#isOpen) noteOpen(this, this.host)
     this.#isOpen = true
     this.#lines.push(line)
     this.#size += line.length + 1
@@ -63,10 +65,27 @@ export class LogQueue {
     if (this.#writing) await unlessLate(FLUSH_MS, this.#writing, null)
     await this.sink.close?.()
   }
+
+  /** Lets go of it, unless lines are waiting. A late line opens it again. */
+  async retire(): Promise<void> {
+    if (this.#writing) return
+    this.#isOpen = false
+    await this.sink.close?.()
+    if (!this.#isOpen) openQueues(this.host).delete(this)
+  }
 }
 
-export const logQueueKey = (to: LogDestination, directory: string | undefined): string =>
-  JSON.stringify([to, directory])
+/** Those that have been written to, and not closed since. The gateway closes them at its stop. */
+export const openQueues = perHost(() => new Set<LogQueue>())
 
-/** One for each destination, across routes and reloads, so that its lines stay whole and in order. */
-export const logQueues = perHost(() => new Map<string, LogQueue>())
+const closesAtStop = perHost(() => ({ isArranged: false }))
+
+function noteOpen(queue: LogQueue, host: Host): void {
+  openQueues(host).add(queue)
+  if (closesAtStop(host).isArranged) return
+  closesAtStop(host).isArranged = true
+  host.cleanups.push(async () => {
+    closesAtStop(host).isArranged = false
+    for (const each of openQueues(host)) await each.close()
+  })
+}

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net'
 import type { Quota } from '../../../src/abilities/rate-counter.ts'
 import type { SlotLimit } from '../../../src/abilities/slots.ts'
 import type { ConfigDocument } from '../../../src/config/document.ts'
+import type { LogPlace } from '../../../src/policies/log/queues.ts'
 import type { UnavailableError } from '../../../src/upstream/resilience/unavailable.ts'
 import type { AcmeNews } from '../acme/news.ts'
 import type { Channel } from './channel.ts'
@@ -30,7 +31,7 @@ export interface PrimaryCalls {
   takeSlot(ticket: number, name: string, limit: SlotLimit): Promise<UnavailableError['kind'] | null>
   /** Gives back a slot, or a place in the queue for one. */
   returnSlot(ticket: number): void
-  log(queue: string, lines: readonly string[]): void
+  log(place: LogPlace, lines: readonly string[]): void
   purge(key: string): Promise<void>
   manage(path: string, request: ApiRequest): Promise<ApiReply>
 }

@@ -8,7 +8,7 @@ import { createCore } from '../../../src/create-gateway.ts'
 import type { Listener } from '../../../src/feature/listen.ts'
 import type { GatewayCore } from '../../../src/gateway.ts'
 import { messageOf } from '../../../src/http/errors.ts'
-import { logQueues } from '../../../src/observe/log-queue.ts'
+import { queueAt } from '../../../src/policies/log/queues.ts'
 import { followAcme } from '../acme/index.ts'
 import { acmeFollower, allAcmeNews } from '../acme/news.ts'
 import { nodePlatform } from '../platform.ts'
@@ -116,9 +116,9 @@ export class Primary implements Engine {
   #answersFor(worker: Worker): PrimaryCalls {
     return {
       ...this.#limits.answers(worker.ended),
-      log: (key, lines) => {
-        const queue = logQueues(this.#core.host).get(key)
-        for (const line of lines) queue?.add(line)
+      log: (place, lines) => {
+        const queue = queueAt(place, this.#core.host)
+        for (const line of lines) queue.add(line)
       },
       purge: (key) => this.#workers.tell('purge', key),
       manage: (path, request) => this.#manage(path, request),

@@ -9,7 +9,6 @@ import { createCore } from '../../../src/create-gateway.ts'
 import { management } from '../../../src/feature/admin.ts'
 import type { GatewayCore } from '../../../src/gateway.ts'
 import { Increments } from '../../../src/observe/increments.ts'
-import { logQueueKey } from '../../../src/observe/log-queue.ts'
 import type { Platform } from '../../../src/platform.ts'
 import { registries } from '../../../src/policies/hooks/registry.ts'
 import { applyAcmeNews } from '../acme/news.ts'
@@ -58,7 +57,7 @@ class WorkerGateway {
       slots: (name, limit) => primarySlots(primary, name, limit),
       logSink: (to, directory) => ({
         isTerminal: isTerminal && to === 'stdout',
-        write: (lines) => primary.call('log', [logQueueKey(to, directory), lines]),
+        write: (lines) => primary.call('log', [{ to, directory }, lines]),
       }),
       responseCache: (capacity) => {
         const own = base.responseCache(() => capacity() / processes)

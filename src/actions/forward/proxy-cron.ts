@@ -10,9 +10,9 @@ import { HeaderList } from '../../http/headers.ts'
 import { abandon, errorReply, type Reply } from '../../http/reply.ts'
 import { parseCrontab } from '../../language/crontab.ts'
 import type { Schedule } from '../../language/schedule.ts'
-import { lastRepliesFor } from '../../policies/schedule/last-replies.ts'
-import { definitionOf, digestOf } from '../../policies/schedule/request-key.ts'
-import { lastingHeaders, toReply } from '../../policies/schedule/stored-reply.ts'
+import { definitionOf, digestOf } from '../../last-replies/identity.ts'
+import { lastRepliesFor } from '../../last-replies/last-replies.ts'
+import { lastingHeaders, toReply } from '../../last-replies/stored-reply.ts'
 
 function scheduleOf(query: URLSearchParams): Schedule {
   try {

@@ -1,9 +1,9 @@
 // The `to` of a log: its schema, and the queue for each entry.
 import * as v from 'valibot'
-import type { LogDestination, LogSink } from '../../abilities/log-sink.ts'
+import type { LogDestination } from '../../abilities/log-sink.ts'
 import type { LoadContext } from '../../feature/context.ts'
-import { address, formatAddress } from '../../feature/listen.ts'
-import { perLoad, redactSecrets } from '../../feature/load.ts'
+import { address } from '../../feature/listen.ts'
+import { perLoad } from '../../feature/load.ts'
 import {
   boolean,
   defaulted,
@@ -18,7 +18,8 @@ import {
   text,
 } from '../../language/schema.ts'
 import { size } from '../../language/units.ts'
-import { LogQueue, logQueueKey, logQueues } from '../../observe/log-queue.ts'
+import type { LogQueue } from '../../observe/log-queue.ts'
+import { claimQueue } from './queues.ts'
 
 const file = shorthand(
   v.string(),
@@ -76,25 +77,13 @@ const stdout = parsed(v.string(), (written): LogDestination => {
 
 export const destination = v.union([stdout, elsewhere])
 
-/** What stdout is on a runtime with no sinks of its own. */
-const consoleSink: LogSink = {
-  async write(lines): Promise<void> {
-    for (const line of lines) console.log(line)
-  },
-}
-
-function nameOf(to: LogDestination): string {
-  if (to === 'stdout') return to
-  if ('file' in to) return `file ${to.file.path}`
-  return `syslog ${formatAddress(to.syslog.address)}`
-}
-
 /** Two logs that rotated one file by different rules would undo each other's work. */
 const filesInUse = perLoad(() => new Map<string, string>())
 
 export function queueFor(to: LogDestination, context: LoadContext): LogQueue {
-  const { host, platform, load } = context
-  const key = logQueueKey(to, load.directory)
+  const { platform, load } = context
+  const queue = claimQueue(to, context)
+  const { key } = queue
   if (to !== 'stdout' && !platform.logSink) context.unsupported('log to a file or to syslog')
   if (to !== 'stdout' && 'file' in to) {
     if ((filesInUse(load).get(to.file.path) ?? key) !== key) {
@@ -102,9 +91,5 @@ export function queueFor(to: LogDestination, context: LoadContext): LogQueue {
     }
     filesInUse(load).set(to.file.path, key)
   }
-  const sink = platform.logSink?.(to, load.directory) ?? consoleSink
-  const name = redactSecrets(host, nameOf(to))
-  const queue = logQueues(host).get(key) ?? new LogQueue(sink, name, host)
-  logQueues(host).set(key, queue)
   return queue
 }

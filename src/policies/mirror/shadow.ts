@@ -6,6 +6,7 @@ import { discard } from '../../http/buffering.ts'
 import type { Exchange } from '../../http/exchange.ts'
 import { counter } from '../../observe/counters.ts'
 import { notify } from '../../observe/notices.ts'
+import { Lasting } from '../../upstream/lasting.ts'
 import { createTarget, type Target } from '../../upstream/target.ts'
 import { Comparer } from './compare/index.ts'
 import type { Primary } from './compare/primary.ts'
@@ -22,7 +23,7 @@ const SKIP_REASONS = {
 type SkipReason = keyof typeof SKIP_REASONS
 
 /** Kept across reloads, so that reloading does not lift the cap. */
-const slotsByMirror = perHost(() => new Map<string, { taken: number }>())
+const slotsByMirror = new Lasting<{ taken: number }>()
 
 /** `explain` and `test` turn sampling off, to give the same result every time. */
 export const sampling = perHost(() => ({ isOn: true }))
@@ -48,9 +49,8 @@ export class Shadow {
       : null
     this.#context = context
     this.#maxInFlight = maxInFlight
-    const key = JSON.stringify([context.route.name, context.path.at(-1), this.#target.name])
-    this.#slots = slotsByMirror(context.host).get(key) ?? { taken: 0 }
-    slotsByMirror(context.host).set(key, this.#slots)
+    const identity = [context.route.name, context.path.at(-1), this.#target.name]
+    this.#slots = slotsByMirror.claim(context, identity, () => ({ taken: 0 }))
   }
 
   get name(): string {

@@ -4,12 +4,12 @@ import type { Exchange } from '../../http/exchange.ts'
 import { HeaderList, mediaTypeOf, tokensOf } from '../../http/headers.ts'
 import { Recording } from '../../http/recording.ts'
 import type { Reply } from '../../http/reply.ts'
+import { digestOf } from '../../last-replies/identity.ts'
+import type { LastReplies } from '../../last-replies/last-replies.ts'
+import { lastingHeaders, type StoredReply } from '../../last-replies/stored-reply.ts'
 import { counter } from '../../observe/counters.ts'
 import { notify } from '../../observe/notices.ts'
-import type { LastReplies } from './last-replies.ts'
-import { digestOf } from './request-key.ts'
 import type { ScheduleOptions } from './schema.ts'
-import { lastingHeaders, type StoredReply } from './stored-reply.ts'
 
 /** Across all routes, for bodies that are still arriving. */
 const MAX_COPYING_BYTES = 32 * 1024 * 1024

@@ -1,16 +1,8 @@
 // Who may be given a kept reply: only a request that equals the first in all that could name a user.
-import { sha256Hex } from '../../abilities/digest.ts'
 import type { LoadContext } from '../../feature/context.ts'
-import { follow } from '../../feature/problems.ts'
 import { type Exchange, hostOf } from '../../http/exchange.ts'
-import { isMap } from '../../language/schema.ts'
+import { definitionOf, digestOf, isTracing } from '../../last-replies/identity.ts'
 import type { ScheduleOptions } from './schema.ts'
-
-const TRACING = new Set(
-  `b3 cf-ray sentry-trace traceparent tracestate x-amzn-trace-id x-b3-parentspanid x-b3-sampled
-  x-b3-spanid x-b3-traceid x-cloud-trace-context x-correlation-id x-request-id x-request-start
-  x-runtime`.split(/\s+/),
-)
 
 /** Any other header might be a credential, as `x-api-key` and `x-forwarded-user` are. */
 const IMPERSONAL = new Set(
@@ -21,26 +13,6 @@ const IMPERSONAL = new Set(
   user-agent via x-forwarded-for x-forwarded-host x-forwarded-port x-forwarded-proto x-real-ip
   x-splitway-hops`.split(/\s+/),
 )
-
-export const isTracing = (name: string): boolean => TRACING.has(name)
-
-/** Hides the URL and the credentials. 160 bits leave room in a store's key for a prefix. */
-export const digestOf = async (value: unknown): Promise<string> =>
-  (await sha256Hex(JSON.stringify(value))).slice(0, 40)
-
-/**
- * The route as written, and what leads to it. Its name will not do: after an edit, `#2` can be a
- * public route where it was a guarded one.
- */
-export function definitionOf({ load, route: { path = [] } }: LoadContext): string {
-  const levels = path.flatMap((key, index) => {
-    const { value } = follow(load.written, path.slice(0, index + 1))
-    if (typeof key !== 'number' || !isMap(value)) return []
-    const isGroup = index < path.length - 1
-    return isGroup ? [[value.match, value.mount]] : [{ ...value, schedule: undefined }]
-  })
-  return JSON.stringify(levels)
-}
 
 /** Gives the digest of everything that must be equal for two requests to share a reply. */
 export function requestKeyFor(

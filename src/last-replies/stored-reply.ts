@@ -1,10 +1,10 @@
 // A reply as it is kept: one line of JSON, and then the bytes of its body.
 import * as v from 'valibot'
-import { bytesBody, concat } from '../../http/body.ts'
-import { HeaderList } from '../../http/headers.ts'
-import type { Reply } from '../../http/reply.ts'
-import { toBytes, toText } from '../../http/text.ts'
-import { isTracing } from './request-key.ts'
+import { bytesBody, concat } from '../http/body.ts'
+import { HeaderList } from '../http/headers.ts'
+import type { Reply } from '../http/reply.ts'
+import { toBytes, toText } from '../http/text.ts'
+import { isTracing } from './identity.ts'
 
 const FORMAT = 1
 const NEWLINE = 10

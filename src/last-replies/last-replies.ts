@@ -1,14 +1,15 @@
-import type { LoadContext } from '../../feature/context.ts'
-import { dataDir } from '../../feature/data-dir.ts'
-import { type Host, perHost } from '../../feature/load.ts'
-import { redis } from '../../feature/redis.ts'
-import { sharedStoreFor } from '../../feature/store.ts'
-import { Abort } from '../../http/abort.ts'
-import { codeOf, messageOf } from '../../http/errors.ts'
-import { notify } from '../../observe/notices.ts'
-import type { KeyValueStore } from '../../platform.ts'
-import { pause } from '../../upstream/resilience/backoff.ts'
-import { digestOf } from './request-key.ts'
+import type { LoadContext } from '../feature/context.ts'
+import { dataDir } from '../feature/data-dir.ts'
+import type { Host } from '../feature/load.ts'
+import { redis } from '../feature/redis.ts'
+import { sharedStoreFor } from '../feature/store.ts'
+import { Abort } from '../http/abort.ts'
+import { codeOf, messageOf } from '../http/errors.ts'
+import { notify } from '../observe/notices.ts'
+import type { KeyValueStore } from '../platform.ts'
+import { Lasting } from '../upstream/lasting.ts'
+import { pause } from '../upstream/resilience/backoff.ts'
+import { digestOf } from './identity.ts'
 import { decodeReply, encodeReply, isSameReply, type StoredReply } from './stored-reply.ts'
 
 /** What one route may hold in memory because the store does not have it yet. */
@@ -148,15 +149,13 @@ export class LastReplies {
   }
 }
 
-const opened = perHost(() => new Map<string, LastReplies>())
+const opened = new Lasting<LastReplies>()
 
 /** The same object after a reload, so that what is not yet stored stays. Null if it was refused. */
 export function lastRepliesFor(maxEntries: number, context: LoadContext): LastReplies | null {
   const { host, route, load } = context
   const store = sharedStoreFor('replies', context)
   if (!store) return null
-  const place = JSON.stringify([redis.of(load)?.id ?? dataDir.of(load), route.name, maxEntries])
-  const replies = opened(host).get(place) ?? new LastReplies(store, route.name, maxEntries, host)
-  opened(host).set(place, replies)
-  return replies
+  const place = [redis.of(load)?.id ?? dataDir.of(load), route.name, maxEntries]
+  return opened.claim(context, place, () => new LastReplies(store, route.name, maxEntries, host))
 }
