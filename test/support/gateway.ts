@@ -1,3 +1,4 @@
+import { renameSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, onTestFinished, test } from 'vitest'
 import { call, open } from './client.ts'
@@ -25,7 +26,8 @@ async function startGateway(
     /** Swaps the config and forgets earlier output. Throws if the config is refused. */
     async load(next) {
       Object.assign(gateway, { stdout: '', stderr: '' })
-      write(file, next)
+      // In one step, so that the watcher cannot find the file half written.
+      renameSync(write(`${file}.next`, next), file)
       gateway.child.kill('SIGHUP')
       await until(() => /config reloaded|running config stays/.test(gateway.stderr), 'the reload')
       if (!gateway.stderr.includes('config reloaded')) throw new Error(gateway.stderr)
