@@ -18,7 +18,9 @@ function routes({ url }) {
   const ask = (gateway) =>
     costOf(gateway, 100, async (back) => {
       const i = ROUTES - 1 - back
-      const { status, headers } = await gateway.call(`/s${i}/x`, { headers: { host: `h${i % 100}.test` } })
+      const { status, headers } = await gateway.call(`/s${i}/x`, {
+        headers: { host: `h${i % 100}.test` },
+      })
       assert.deepEqual([status, headers['x-url']], [200, `/r${i}`])
     })
   return [{ routes: times(ROUTES, route) }, ask]

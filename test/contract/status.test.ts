@@ -149,42 +149,33 @@ contract('nginx: each service has its own change, and a later URL is tried', asy
   expect([a.body.change_handled, b.body.change_handled]).toEqual([5, 0])
 })
 
-contract(
-  "rabbitmq gives a queue's figures, with 0 for those that are absent",
-  async ({ serve }) => {
-    const queue = {
-      ...{
-        name: 'a b',
-        vhost: '/',
-        state: 'running',
-        messages: 4,
-        messages_details: { rate: 0.5 },
-      },
-      message_stats: { publish: 9, publish_details: { rate: 1.5 } },
-      backing_queue_status: { avg_ingress_rate: 2.5, avg_egress_rate: 3.5 },
-    }
-    const { url, seen } = await upstream(
-      byPath({
-        '/api/queues/%2F/a%20b': answer(200, JSON.stringify(queue)),
-        '/api/queues/v/none': answer(404, '{}'),
-      }),
-    )
-    const services = {
-      jobs: { rabbitmq: { url, user: 'ann', password: 'p@ss', queue: 'a b' } },
-      none: { rabbitmq: { url, vhost: 'v', queue: 'none' } },
-    }
-    const { jobs, none } = await servicesFrom(
-      await serve(statusConfig(services, { max_concurrent: 1 })),
-    )
-    expect(seen[0].headers.authorization).toBe(`Basic ${btoa('ann:p@ss')}`)
-    expect(jobs.body).toEqual({
-      ...{ name: 'a b', vhost: '/', state: 'running', consumers: 0, publish: 9, publish_rate: 1.5 },
-      ...{ messages: 4, messages_delta: 4, messages_rate: 0.5, messages_unacknowledged: 0 },
-      ...{ messages_ready: 0, messages_ready_ram: 0, avg_ingress_rate: 2.5, avg_egress_rate: 3.5 },
-    })
-    expect(none).toEqual(failed('none'))
-  },
-)
+contract("rabbitmq gives a queue's figures, with 0 for absent ones", async ({ serve }) => {
+  const queue = {
+    ...{ name: 'a b', vhost: '/', state: 'running', messages: 4, messages_details: { rate: 0.5 } },
+    message_stats: { publish: 9, publish_details: { rate: 1.5 } },
+    backing_queue_status: { avg_ingress_rate: 2.5, avg_egress_rate: 3.5 },
+  }
+  const { url, seen } = await upstream(
+    byPath({
+      '/api/queues/%2F/a%20b': answer(200, JSON.stringify(queue)),
+      '/api/queues/v/none': answer(404, '{}'),
+    }),
+  )
+  const services = {
+    jobs: { rabbitmq: { url, user: 'ann', password: 'p@ss', queue: 'a b' } },
+    none: { rabbitmq: { url, vhost: 'v', queue: 'none' } },
+  }
+  const { jobs, none } = await servicesFrom(
+    await serve(statusConfig(services, { max_concurrent: 1 })),
+  )
+  expect(seen[0].headers.authorization).toBe(`Basic ${btoa('ann:p@ss')}`)
+  expect(jobs.body).toEqual({
+    ...{ name: 'a b', vhost: '/', state: 'running', consumers: 0, publish: 9, publish_rate: 1.5 },
+    ...{ messages: 4, messages_delta: 4, messages_rate: 0.5, messages_unacknowledged: 0 },
+    ...{ messages_ready: 0, messages_ready_ram: 0, avg_ingress_rate: 2.5, avg_egress_rate: 3.5 },
+  })
+  expect(none).toEqual(failed('none'))
+})
 
 contract('the actuator is down if any component is', async ({ serve }) => {
   const { url } = await upstream(byPath({ '/up': answer(200, 'fine'), '/down': answer(404) }))
