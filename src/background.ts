@@ -1,19 +1,23 @@
 /** The work that goes on after replies, so that closing can wait for it. */
 export class Background {
-  readonly #running = new Set<Promise<unknown>>()
+  #running = 0
+  readonly #onIdle: (() => void)[] = []
 
   constructor(readonly onFailure: (thrown: unknown) => void) {}
 
-  /** Returns the work as a promise that never rejects. */
-  add(work: Promise<unknown>): Promise<unknown> {
-    const tracked: Promise<unknown> = work
-      .catch(this.onFailure)
-      .finally(() => this.#running.delete(tracked))
-    this.#running.add(tracked)
-    return tracked
+  add(work: Promise<unknown>): void {
+    this.#running++
+    work.then(this.#end, (thrown: unknown) => {
+      this.#end()
+      this.onFailure(thrown)
+    })
   }
 
   async idle(): Promise<void> {
-    while (this.#running.size > 0) await Promise.all(this.#running)
+    while (this.#running > 0) await new Promise<void>((resolve) => this.#onIdle.push(resolve))
+  }
+
+  readonly #end = (): void => {
+    if (--this.#running === 0) for (const resolve of this.#onIdle.splice(0)) resolve()
   }
 }
