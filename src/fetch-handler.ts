@@ -1,5 +1,6 @@
 import type { GatewayCore } from './gateway.ts'
 import type { Body } from './http/body.ts'
+import type { Countdown } from './http/countdown.ts'
 import { ClientGone } from './http/errors.ts'
 import type { Connection } from './http/exchange.ts'
 import { toExchange } from './http/fetch-bridge.ts'
@@ -15,11 +16,19 @@ export interface WaitUntil {
 /** For a HEAD reply of unknown length. Given no body, Deno would say that the length is 0. */
 const UNMEASURED: Body = { length: null, bytes: null, read: async () => null, cancel(): void {} }
 
-/** Answers a `Request`. `info` is whatever the runtime passes beside it. */
+interface Arrival {
+  readonly listener: string
+  /** Whatever the runtime passes beside the request. */
+  readonly info?: unknown
+  readonly context?: WaitUntil | undefined
+  /** Puts off watching for the client's leaving, so that a quick reply never pays for its signal. */
+  readonly watchAfter?: Countdown
+}
+
 export async function handleFetch(
   gateway: GatewayCore,
   request: Request,
-  from: { listener: string; info?: unknown; context?: WaitUntil | undefined },
+  from: Arrival,
 ): Promise<Response> {
   const { platform, background } = gateway
   const { context } = from
@@ -53,8 +62,10 @@ export async function handleFetch(
   }
 
   // Where the runtime ends the whole request itself, the signal matters only once work outlives it.
-  if (!platform.traits.has('ends_with_client')) watchClient()
+  if (!platform.traits.has('ends_with_client') && !from.watchAfter) watchClient()
+  const stopCounting = from.watchAfter?.(watchClient)
   const reply = await gateway.handle(exchange)
+  stopCounting?.()
   // Deno also fires the signal after a success. From here the runtime cancels the body instead.
   isAnswered = true
   signal?.removeEventListener('abort', leave)

@@ -2,9 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Listener } from '../../src/feature/listen.ts'
 import { handleFetch } from '../../src/fetch-handler.ts'
 import type { GatewayCore } from '../../src/gateway.ts'
+import { sharedTimer } from '../../src/http/countdown.ts'
 import { codeOf, GatewayError } from '../../src/http/errors.ts'
 import { bindHttp } from '../node/listener.ts'
 import type { Bound } from '../node/service.ts'
+
+const watchAfter = sharedTimer(50)
 
 function denoServe(listener: Listener, core: GatewayCore): Bound {
   const options = {
@@ -19,7 +22,8 @@ function denoServe(listener: Listener, core: GatewayCore): Bound {
     },
   }
   const server = Deno.serve(options, async (request, info) => {
-    const response = await handleFetch(core, request, { listener: bound.listener.name, info })
+    const arrival = { listener: bound.listener.name, info, watchAfter }
+    const response = await handleFetch(core, request, arrival)
     // Deno sends a 205 with no length and keeps the connection open, so its client would hang.
     return response.status === 205
       ? new Response(null, { status: 204, headers: response.headers })

@@ -1,3 +1,4 @@
+import { Chain, type Link } from '../http/chain.ts'
 import type { CacheRecord, Capacity, ResponseCache } from './response-cache.ts'
 
 /** Roughly what the objects around a record, and around each of its strings, take. */
@@ -16,66 +17,44 @@ function compact(record: CacheRecord): CacheRecord {
   return { ...record, body: new Uint8Array(record.body) }
 }
 
-/** A link in a ring that runs from the least recently used record to the most. */
-class Slot {
-  older: Slot = this
-  newer: Slot = this
-
-  constructor(
-    readonly key: string,
-    readonly record: CacheRecord | null,
-    readonly size: number,
-  ) {}
-
-  unlink(): void {
-    this.older.newer = this.newer
-    this.newer.older = this.older
-  }
-
-  moveBefore(other: Slot): void {
-    this.unlink()
-    this.older = other.older
-    this.newer = other
-    other.older.newer = this
-    other.older = this
-  }
+interface Slot {
+  readonly key: string
+  readonly record: CacheRecord
+  readonly size: number
 }
 
 /** Records in memory, undecoded. The least recently used go first. */
 export class MemoryCache implements ResponseCache {
-  readonly #slots = new Map<string, Slot>()
-  readonly #end = new Slot('', null, 0)
+  readonly #links = new Map<string, Link<Slot>>()
+  readonly #byUse = new Chain<Slot>()
   #size = 0
 
   constructor(readonly capacity: Capacity) {}
 
   async get(key: string): Promise<CacheRecord | null> {
-    const slot = this.#slots.get(key)
-    slot?.moveBefore(this.#end)
-    return slot?.record ?? null
+    const link = this.#links.get(key)
+    if (link) this.#byUse.renew(link)
+    return link?.value.record ?? null
   }
 
   async put(key: string, record: CacheRecord): Promise<void> {
-    this.#remove(key)
+    this.#remove(this.#links.get(key))
     const capacity = this.capacity()
     const size = sizeOf(key, record)
     if (size > capacity) return
-    while (this.#size + size > capacity) this.#remove(this.#end.newer.key)
-    const slot = new Slot(key, compact(record), size)
-    slot.moveBefore(this.#end)
-    this.#slots.set(key, slot)
+    while (this.#size + size > capacity) this.#remove(this.#byUse.oldest)
+    this.#links.set(key, this.#byUse.add({ key, record: compact(record), size }))
     this.#size += size
   }
 
   async delete(key: string): Promise<void> {
-    this.#remove(key)
+    this.#remove(this.#links.get(key))
   }
 
-  #remove(key: string): void {
-    const slot = this.#slots.get(key)
-    if (!slot) return
-    slot.unlink()
-    this.#slots.delete(key)
-    this.#size -= slot.size
+  #remove(link: Link<Slot> | null | undefined): void {
+    if (!link) return
+    this.#byUse.remove(link)
+    this.#links.delete(link.value.key)
+    this.#size -= link.value.size
   }
 }

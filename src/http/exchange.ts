@@ -178,14 +178,16 @@ export function splitQuery(target: string): { path: string; query: string } {
 
 export type UrlParts = Pick<ExchangeInit, 'scheme' | 'authority' | 'path' | 'query'>
 
-const ABSOLUTE_URL = /^([a-z][a-z0-9+.-]*):\/\/([^/?#]*)(.*)$/is
+const ORIGIN = /^[a-z][a-z0-9+.-]*:\/\/[^/?#]*/iy
 
 /** Splits a URL and, unlike `new URL`, leaves its spelling alone. */
 export function splitUrl(url: string): UrlParts | null {
-  const [, scheme, authority = '', target = ''] = ABSOLUTE_URL.exec(url) ?? []
-  if (scheme === undefined) return null
-  const { path, query } = splitQuery(target)
-  return { scheme: scheme.toLowerCase(), authority, path: path || '/', query }
+  ORIGIN.lastIndex = 0
+  if (!ORIGIN.test(url)) return null
+  const colon = url.indexOf(':')
+  const authority = url.slice(colon + 3, ORIGIN.lastIndex)
+  const { path, query } = splitQuery(url.slice(ORIGIN.lastIndex))
+  return { scheme: url.slice(0, colon).toLowerCase(), authority, path: path || '/', query }
 }
 
 /** Makes Content-Length agree with the body that will be sent. */

@@ -53,12 +53,15 @@ export class HeaderList {
 
   deleteWhere(isUnwanted: (name: string) => boolean): void {
     const { lines } = this
-    const kept: string[] = []
+    let kept = 0
     for (let i = 0; i < lines.length; i += 2) {
       const name = lines[i] ?? ''
-      if (!isUnwanted(name)) kept.push(name, lines[i + 1] ?? '')
+      if (isUnwanted(name)) continue
+      lines[kept++] = name
+      lines[kept++] = lines[i + 1] ?? ''
     }
-    this.lines = kept
+    // Setting `length` would leave compiled code, and shrink an array that is about to grow again.
+    while (lines.length > kept) lines.pop()
   }
 
   forEach(visit: (value: string, name: string) => void): void {

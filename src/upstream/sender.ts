@@ -1,6 +1,7 @@
 // The layers between a target's finished request and the transport, outermost first:
 // retry, breaker, hedge, max_concurrent, failover, balancing, reverse mapping, signing, timeouts.
 import type { LoadContext } from '../feature/context.ts'
+import { ownTimers, sharedTimer } from '../http/countdown.ts'
 import type { Exchange, Handler, TargetCall } from '../http/exchange.ts'
 import { withSignature } from './aws/index.ts'
 import { internalRedirects } from './internal-redirect.ts'
@@ -16,7 +17,9 @@ import { transportFor } from './transport.ts'
 const MAX_FAILOVERS = 20
 
 function attemptFor(options: TargetOptions, transport: Handler, context: LoadContext): Handler {
-  const watched = withBodyTimeout(options.idle_timeout, withTimeout(options.timeout, transport))
+  const timers = context.platform.traits.has('timers') ? sharedTimer : ownTimers
+  const answered = withTimeout(options.timeout, transport, timers)
+  const watched = withBodyTimeout(options.idle_timeout, answered)
   const timed = withDeadline(options.total_timeout, watched)
   if (!options.aws_sigv4) return timed
   return withSignature(options.aws_sigv4, timed, context.at('aws_sigv4'))

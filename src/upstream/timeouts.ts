@@ -1,4 +1,5 @@
 import { withIdleTimeout } from '../http/buffering.ts'
+import { ownTimers } from '../http/countdown.ts'
 import { UpstreamError } from '../http/errors.ts'
 import type { Handler } from '../http/exchange.ts'
 import { untilDone } from './resilience/completion.ts'
@@ -6,24 +7,23 @@ import { untilDone } from './resilience/completion.ts'
 const late = (): Error => new UpstreamError('timeout', true)
 
 /** Gives up if the reply's headers have not come `ms` after the last of the request was sent. */
-export function withTimeout(ms: number, next: Handler): Handler {
+export function withTimeout(ms: number, next: Handler, timers = ownTimers): Handler {
   if (ms === 0) return next
+  const countdown = timers(ms)
   return async (exchange) => {
-    let timer: ReturnType<typeof setTimeout> | undefined = setTimeout(expire, ms)
-    function expire(): void {
-      exchange.abort.fire(late())
-    }
+    const expire = (): void => exchange.abort.fire(late())
+    let stop = countdown(expire)
     if (exchange.body && !exchange.body.bytes) {
       exchange.onUpload = (): void => {
-        clearTimeout(timer)
-        timer = setTimeout(expire, ms)
+        stop()
+        stop = countdown(expire)
       }
     }
     try {
       return await next(exchange)
     } finally {
       exchange.onUpload = null
-      clearTimeout(timer)
+      stop()
     }
   }
 }
