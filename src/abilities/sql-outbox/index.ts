@@ -1,3 +1,4 @@
+import { MemoryBudget, Reservation } from '../../http/memory-budget.ts'
 import type {
   Admission,
   Backlog,
@@ -7,14 +8,18 @@ import type {
   Intake,
   Outbox,
 } from '../outbox.ts'
+import { sizeOf } from '../outbox.ts'
 import type { Database, Home } from './database.ts'
 import { Dispatcher, RENEW_MS } from './dispatcher.ts'
 import { admit } from './intake.ts'
 import { backlogs, discard, list, redeliver } from './records.ts'
 import { prepareTables } from './tables.ts'
 
+const MAX_UNWRITTEN_BYTES = 256 * 1024 * 1024
+
 /** The outbox in SQLite: a file on Node and Deno, and a Durable Object on Workers. */
 export class SqlOutbox implements Outbox {
+  readonly #unwritten = new MemoryBudget(MAX_UNWRITTEN_BYTES)
   #opening: Promise<Database> | null = null
   #makeDispatcher: ((db: Database) => Dispatcher) | null = null
   #dispatcher: Dispatcher | null = null
@@ -22,7 +27,14 @@ export class SqlOutbox implements Outbox {
   constructor(readonly home: Home) {}
 
   async add(intake: Intake): Promise<Admission> {
-    return this.#change(await this.#open(), (db) => admit(db, intake))
+    const bytes = sizeOf(intake.event)
+    const memory = new Reservation(this.#unwritten, bytes)
+    if (!memory.grow(bytes)) throw new Error('the disk is not keeping up')
+    try {
+      return await this.#change(await this.#open(), (db) => admit(db, intake))
+    } finally {
+      memory.release()
+    }
   }
 
   async backlogs(): Promise<Backlog[]> {
