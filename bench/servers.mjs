@@ -59,7 +59,13 @@ export const bareDeno = (upstream) => (port) => [
   ...['run', '--quiet', '--allow-net', relay('deno'), `${port}`, upstream.url],
 ]
 
-export const bareWorkerd = (upstream) => (port) => [node, relay('workerd'), `${port}`, upstream.url]
+const workerdRelay = (kind) => (upstream) => (port) => [
+  ...nodeRelay('workerd')(upstream)(port),
+  kind,
+]
+
+export const bareWorkerd = workerdRelay('bare')
+export const carefulWorkerd = workerdRelay('careful')
 
 /** On workerd this is the Worker's own socket, without the local runner's front. */
 export const splitway = (runtime, config) => (port) =>

@@ -30,8 +30,15 @@ export async function run([only]) {
       [['Splitway on Deno', 'bare Deno relay', 0.85]],
     ],
     workers: [
-      { 'Splitway on workerd': on('workers'), 'bare workerd relay': servers.bareWorkerd(origin) },
-      [['Splitway on workerd', 'bare workerd relay', 0.85]],
+      {
+        'Splitway on workerd': on('workers'),
+        'bare workerd relay': servers.bareWorkerd(origin),
+        'careful workerd relay': servers.carefulWorkerd(origin),
+      },
+      [
+        ['Splitway on workerd', 'bare workerd relay', 0.85],
+        ['careful workerd relay', 'bare workerd relay'],
+      ],
     ],
   }
   for (const [runtime, group] of Object.entries(groups)) {
