@@ -10,6 +10,7 @@ import type { HeaderList } from '../../src/http/headers.ts'
 import type { Reply, Tunnel } from '../../src/http/reply.ts'
 import { fromHeaderValue } from '../../src/http/text.ts'
 import { edgeFailure } from './edge-failures.ts'
+import { noteSource, unchanged } from './unchanged-reply.ts'
 
 /** workerd writes header values as UTF-8 text, where the standard takes them as bytes. */
 function toHeaders(headers: HeaderList): HeadersInit {
@@ -44,6 +45,12 @@ export const workersFetch: FetchDialect = {
       // Or it would compress a compressed body again to match its Content-Encoding.
       encodeBody: 'manual',
     }),
+}
+
+/** A fetched Response's headers cannot be edited, so this is not for a gateway mounted in an app. */
+export const relayingFetch: FetchDialect = {
+  ...workersFetch,
+  toResponse: (reply) => unchanged(reply) ?? workersFetch.toResponse(reply),
 }
 
 /** The runtime joins the two sockets itself when the upstream's is returned unaccepted. */
@@ -90,7 +97,8 @@ async function send(exchange: Exchange, network: Network): Promise<Reply> {
     throw fetchFailure(exchange, cause)
   }
   const reply = toReply(response, method)
-  if (response.webSocket) reply.tunnel = tunnelOf(response.webSocket)
+  if (upgrade && response.webSocket) reply.tunnel = tunnelOf(response.webSocket)
+  else noteSource(reply, response)
   const isMisframed = reply.body !== null && isAmbiguous(reply.headers)
   const failure = isMisframed ? new UpstreamError('broken', true) : edgeFailure(reply)
   if (!failure) return reply

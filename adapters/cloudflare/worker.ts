@@ -15,6 +15,7 @@ import type { MetricsCollector } from './metrics-collector.ts'
 import { isNamespace } from './namespace.ts'
 import { binding, kvStore, workersPlatform } from './platform.ts'
 import { CONFIG_BINDING } from './traits.ts'
+import { relayingFetch } from './transport.ts'
 
 export interface WorkerOptions extends GatewayOptions<readonly CustomPolicy[]> {
   /** Serves until the `CONFIG` KV namespace holds a good config. Usually an imported JSON file. */
@@ -39,7 +40,7 @@ export class WorkerGateway {
 
   constructor(options: WorkerOptions) {
     const store = kvStore(CONFIG_BINDING)
-    this.core = createCore(workersPlatform(), options)
+    this.core = createCore({ ...workersPlatform(), fetchDialect: relayingFetch }, options)
     this.#stored = store && new StoredConfigSource(store, `KV ${CONFIG_BINDING}`)
     this.#options = options
     latest = this

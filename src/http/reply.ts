@@ -17,6 +17,8 @@ export interface Reply {
   tunnel?: Tunnel
   /** Set when the gateway made this reply to report a failure. */
   error?: GatewayError
+  /** What it was made from, for an adapter that can send that on if nothing has changed. */
+  source?: Pick<Reply, 'status' | 'headers' | 'body'> & { readonly response: Response }
 }
 
 export interface ReplyInit {
