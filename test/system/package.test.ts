@@ -214,8 +214,10 @@ describe('from a git URL', () => {
   beforeAll(() => install(project, `git+file://${clone}`), INSTALL_MS)
 
   test('it has the files and the types of the tarball', async () => {
-    const listing =
-      'cd node_modules/splitway && find . -type f | sort && cat $(find dist/types -type f | sort) | cksum'
+    // A chunk's hash covers the paths of the packages inlined in it, which differ here.
+    const files = "find . -type f | sed -E 's/-[A-Z0-9]{8}[.]js$//' | sort"
+    const types = 'cat $(find dist/types -type f | sort) | cksum'
+    const listing = `cd node_modules/splitway && ${files} && ${types}`
     expect(await shell(project, listing)).toBe(await shell(installed, listing))
   })
 
