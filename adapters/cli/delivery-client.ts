@@ -67,6 +67,12 @@ export class DeliveryClient {
     return changeAll(change, queryOf(filter), (...request) => this.#api.ask(...request, isBatch))
   }
 
+  async move(filter: Filter, to: string): Promise<number> {
+    await this.#checkApi()
+    const path = `/deliveries/move?${queryOf({ ...filter, to })}`
+    return Number((await this.#api.ask('POST', path, isMap)).moved)
+  }
+
   /** With no API there, a change would reach a proxied site, and a 404 would mean something else. */
   async #checkApi(): Promise<void> {
     await this.#api.ask('GET', '/deliveries?limit=1', isPage)

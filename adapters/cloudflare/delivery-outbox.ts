@@ -6,6 +6,7 @@ import type {
   DeliveryQuery,
   Intake,
   Job,
+  Lane,
   Setback,
 } from '../../src/abilities/outbox.ts'
 import { SqlOutbox } from '../../src/abilities/sql-outbox/index.ts'
@@ -46,6 +47,10 @@ export class DeliveryOutbox extends DurableObject<unknown> {
 
   discard(ids: readonly string[]): Promise<number> {
     return this.#outbox().discard(ids)
+  }
+
+  readdress(lane: Lane): Promise<void> {
+    return this.#outbox().readdress(lane)
   }
 
   attempt(job: Job): Promise<Setback> {

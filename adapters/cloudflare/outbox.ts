@@ -17,6 +17,7 @@ export function durableOutbox(objects: unknown): Outbox {
     list: (query) => inTime(store().list(query)),
     redeliver: (ids) => inTime(store().redeliver(ids)),
     discard: (ids) => inTime(store().discard(ids)),
+    readdress: (lane) => inTime(store().readdress(lane)),
     // The object's alarms do the sending, whether or not any isolate is serving.
     start: () => {},
     close: async () => {},

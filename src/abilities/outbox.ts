@@ -104,6 +104,8 @@ export interface Outbox {
   redeliver(ids: readonly string[]): Promise<number>
   /** Gives how many of at most 500 it found. */
   discard(ids: readonly string[]): Promise<number>
+  /** Replaces all but the id of a lane, if it holds anything. */
+  readdress(lane: Lane): Promise<void>
   /**
    * Hands each job to `courier` when it is due, `LANE_WIDTH` at a time for a lane, and again within
    * about `LEASE_MS` if its process dies. Drops exhausted deliveries when they are due.

@@ -193,6 +193,25 @@ contract('no edit strands or misroutes what is stored', async ({ serve }) => {
   expect(stranger.seen).toEqual([])
 })
 
+contract("a mistyped target's backlog is moved to the corrected one", async ({ serve }) => {
+  const [wrong, right] = [await upstream(answer(404)), await upstream()]
+  const gateway = await serve(delivering([{ to: wrong.url, retry: false }]))
+  await gateway.call('/', { body: 'kept' })
+  await exhausted(gateway, 1)
+  const moveTo = (to) => manage(gateway, `/move?target=${wrong.authority}&to=${to}`, 'POST')
+  expect((await moveTo(wrong.authority)).text).toMatch(/No removed target/)
+
+  await gateway.load(delivering([right.url]))
+  expect((await moveTo('nobody')).text).toMatch(/No running target/)
+  const flags = ['--target', wrong.authority, '--to', right.authority]
+  const env = { SPLITWAY_ADMIN_TOKEN: admin.token }
+  const { stdout } = await run(['deliveries', gateway.url, 'move', ...flags], { env })
+  expect(stdout).toBe('moved 1\n')
+  await manage(gateway, `/redeliver?target=${right.authority}`, 'POST')
+  await drained(gateway)
+  expect([wrong.seen.length, right.seen]).toMatchObject([1, [{ text: 'kept' }]])
+})
+
 test('explain shows what each target would get, and stores nothing', async () => {
   const file = scratchFile('c.json', { routes: [{ deliver: ['http://a.test/in'] }] })
   const { stdout } = await run(['explain', '-c', file, '-d', 'event', 'http://localhost/'])

@@ -24,7 +24,7 @@ async function remoteOutbox(url, place) {
     const callback = callbacks[request.url === '/failure' ? 1 : 0]
     response.end(encode(await callback(decode(request.text))))
   })
-  const methods = ['add', 'backlogs', 'list', 'redeliver', 'discard', 'close']
+  const methods = ['add', 'backlogs', 'list', 'redeliver', 'discard', 'readdress', 'close']
   return {
     ...Object.fromEntries(methods.map((method) => [method, call(method)])),
     start(...given) {

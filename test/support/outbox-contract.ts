@@ -176,6 +176,23 @@ export function outboxContract(newPlace) {
     expect(tried.a.size).toBe(count - 1)
   })
 
+  test('a lane that holds something can be readdressed, and no other is made', async () => {
+    const open = await opener()
+    const first = await open()
+    await first.add(intake(1))
+    await first.readdress({ ...B, id: A.id })
+    await first.readdress(B)
+    expect(await first.backlogs()).toMatchObject([{ id: A.id, target: 'b', pending: 1 }])
+    await first.close()
+    const lanes = []
+    await open(async (job) => {
+      lanes.push(job.lane)
+      return null
+    })
+    await until(() => lanes.length > 0)
+    expect(lanes).toEqual([{ ...B, id: A.id }])
+  })
+
   test('two that share a place make each attempt once', async () => {
     const open = await opener()
     const tried = []

@@ -91,15 +91,33 @@ const changing =
     return 0
   }
 
+const move: Action = async (gateway, ids, args) => {
+  allowFlags(args, 'move', ['route', 'target', 'to'])
+  const [filter, to] = [filterOf(args), args.get('to')]
+  if (ids.length > 0 || !filter.target || !to) {
+    throw new UsageError('move takes a whole backlog: give --target OLD and --to NEW, and no ID.')
+  }
+  const moved = await gateway.move(filter, to)
+  if (args.has('json')) printJson({ moved })
+  else printLines([`moved ${moved}`])
+  return 0
+}
+
 const ACTIONS = new Map(
-  Object.entries({ list, show, redeliver: changing('redeliver'), discard: changing('discard') }),
+  Object.entries({
+    list,
+    show,
+    move,
+    redeliver: changing('redeliver'),
+    discard: changing('discard'),
+  }),
 )
 
 /** Neither an action nor an ID has any of these. */
 const isAddress = (operand: string): boolean => /[:./]/.test(operand)
 
 export const deliveries: Command = {
-  usage: '[URL] [list | show ID | redeliver ID... | discard ID...]',
+  usage: '[URL] [list | show ID | redeliver ID... | discard ID... | move]',
   about: `Lists, redelivers or discards what a running gateway has stored for \`deliver\`.\n${GATEWAY_HELP}`,
   maxOperands: Number.POSITIVE_INFINITY,
   flags: {
@@ -109,6 +127,10 @@ export const deliveries: Command = {
     limit: { value: 'N', help: `List at most this many (default: ${DEFAULT_LIMIT})` },
     after: { value: 'ID', help: 'List those after this one' },
     all: { help: 'In place of IDs, all that match. Redelivers only the exhausted, unless --state' },
+    to: {
+      value: 'NAME',
+      help: "For move: the running target that takes a removed --target's backlog",
+    },
     json: { help: 'Print JSON' },
   },
   examples: [

@@ -135,3 +135,6 @@ export const REDELIVER = forEachFound(
 )
 
 export const DISCARD = forEachFound(2, 'remove(id)')
+
+export const READDRESS = `${COMMON}
+if heldBy(ARGV[2]) > 0 then redis.call('HSET', key('lanes'), ARGV[2], ARGV[3]) end`

@@ -7,6 +7,7 @@ import {
   type Intake,
   type Job,
   KEPT_ATTEMPTS,
+  type Lane,
   partsOf,
   type Setback,
   sizeOf,
@@ -98,6 +99,10 @@ export class Ledger {
 
   async discard(ids: readonly string[]): Promise<number> {
     return Number(await this.#run(scripts.DISCARD, ...ids))
+  }
+
+  async readdress({ id, route, target, spec }: Lane): Promise<void> {
+    await this.#run(scripts.READDRESS, id, JSON.stringify({ id, route, target, spec }))
   }
 
   /** Null if the job has nothing left to do. */

@@ -6,13 +6,14 @@ import type {
   Delivery,
   DeliveryQuery,
   Intake,
+  Lane,
   Outbox,
 } from '../outbox.ts'
 import { sizeOf } from '../outbox.ts'
 import type { Database, Home } from './database.ts'
 import { Dispatcher, RENEW_MS } from './dispatcher.ts'
 import { admit } from './intake.ts'
-import { backlogs, discard, list, redeliver } from './records.ts'
+import { backlogs, discard, list, readdress, redeliver } from './records.ts'
 import { prepareTables } from './tables.ts'
 
 const MAX_UNWRITTEN_BYTES = 256 * 1024 * 1024
@@ -52,6 +53,10 @@ export class SqlOutbox implements Outbox {
 
   async discard(ids: readonly string[]): Promise<number> {
     return this.home.exists() ? this.#change(await this.#open(), (db) => discard(db, ids)) : 0
+  }
+
+  async readdress(lane: Lane): Promise<void> {
+    if (this.home.exists()) await this.#change(await this.#open(), (db) => readdress(db, lane))
   }
 
   start(courier: Courier, onFailure: (thrown: unknown) => void): void {

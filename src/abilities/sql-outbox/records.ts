@@ -1,6 +1,6 @@
 // What an operator reads and changes.
 import * as v from 'valibot'
-import { type Delivery, type DeliveryQuery, deliveryId, partsOf } from '../outbox.ts'
+import { type Delivery, type DeliveryQuery, deliveryId, type Lane, partsOf } from '../outbox.ts'
 import { type Database, query } from './database.ts'
 
 const STATES = ['pending', 'exhausted'] as const
@@ -68,3 +68,7 @@ export const redeliver = (db: Database, ids: readonly string[], now: number): nu
 
 export const discard = (db: Database, ids: readonly string[]): number =>
   change(db, ids, 'DELETE FROM deliveries')
+
+export function readdress(db: Database, { id, route, target, spec }: Lane): void {
+  db.run('UPDATE lanes SET route = ?, target = ?, spec = ? WHERE id = ?', route, target, spec, id)
+}

@@ -22,7 +22,7 @@ export interface Member extends Selectable {
 }
 
 /** A config's recipients, by lane. */
-export const recipients = perLoad(() => new Map<string, Recipient & Pick<Lane, 'spec'>>())
+export const recipients = perLoad(() => new Map<string, Recipient & Pick<Member, 'lane'>>())
 
 /** A lane's `spec`. Its config is as written, so `${env.X}` is stored and not its value. */
 export const specFields = v.object({
@@ -67,15 +67,15 @@ export function createMembers(
     }
     const spec = JSON.stringify(stored)
     const twin = recipients(load).get(id)
-    if (ids.indexOf(id) < index || (twin && twin.spec !== spec)) {
+    if (ids.indexOf(id) < index || (twin && twin.lane.spec !== spec)) {
       place.refuse(
         'its stored deliveries could be taken for those of another target. Give each its own `name`.',
       )
     }
     const recipient = createRecipient(options, retentionMs, place)
-    recipients(load).set(id, { ...recipient, spec })
     const route = redactSecrets(host, context.route.name)
     const lane = { id, route, target: redactSecrets(host, recipient.target.name), spec }
+    recipients(load).set(id, { ...recipient, lane })
     return { lane, when: options.when }
   })
 }

@@ -7,6 +7,7 @@ import { problemsOf } from '../../feature/schema-issues.ts'
 import { GatewayError, messageOf } from '../../http/errors.ts'
 import { fields, filledText, integer } from '../../language/schema.ts'
 import { notify } from '../../observe/notices.ts'
+import { move } from '../../outbox/move.ts'
 import { postOffice } from '../../outbox/post-office.ts'
 import { type Filter, type Found, Search } from '../../outbox/search.ts'
 import type { DeliveryPage, DeliveryView } from '../delivery-types.ts'
@@ -111,6 +112,7 @@ const listing = fields({
   limit: v.optional(integer(1, MAX_PAGE), 100),
 })
 const redelivering = fields({ ...filters, state: v.optional(state, 'exhausted') })
+const moving = fields({ route: filters.route, target: filledText, to: filledText })
 const discarding = fields({ ...filters, state })
 
 export const deliveryEndpoints: readonly Endpoint[] = [
@@ -128,6 +130,9 @@ export const deliveryEndpoints: readonly Endpoint[] = [
     const { count, next } = await applyToAll('redeliver', search, readQuery(redelivering, managed))
     return { redelivered: count, next }
   }),
+  endpoint('POST', '/move', async (search, managed) => ({
+    moved: await move(search, managed.config.load, readQuery(moving, managed)),
+  })),
   endpoint('GET', '/:id', async (search, { host }, id) => viewOf(host, await one(search, id))),
   endpoint('DELETE', '/:id', async (search, _, id) => ({
     discarded: await apply('discard', [await one(search, id)]),

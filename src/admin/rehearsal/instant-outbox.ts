@@ -18,6 +18,7 @@ export function instantOutbox(): Outbox {
     list: async () => [],
     redeliver: async () => 0,
     discard: async () => 0,
+    readdress: async () => {},
     start(courier): void {
       attempt = courier
     },
