@@ -27,8 +27,10 @@ export const isBackToRest = (before, after) => after.sockets <= before.sockets +
 
 export function growthFaults(samples) {
   const quarter = Math.floor(samples.length / 4)
-  const earlier = middleOf(samples.slice(-2 * quarter, -quarter))
-  const last = middleOf(samples.slice(-quarter))
+  // Memory saws up and down with the collector. What leaks raises the troughs.
+  const levelOf = (some) => ({ ...middleOf(some), mb: Math.min(...some.map(({ mb }) => mb)) })
+  const earlier = levelOf(samples.slice(-2 * quarter, -quarter))
+  const last = levelOf(samples.slice(-quarter))
   return Object.entries(GROWTH)
     .filter(([key, allowed]) => last[key] > earlier[key] + allowed(earlier[key]))
     .map(
