@@ -1,3 +1,5 @@
+import { detached } from './errors.ts'
+
 type Listener = (reason: Error) => void
 
 /** Cancellation for one request. An `AbortSignal` is costly, so it is made only when asked for. */
@@ -30,7 +32,7 @@ export class Abort {
   get signal(): AbortSignal {
     if (!this.#signal) {
       const controller = new AbortController()
-      this.on((reason) => controller.abort(reason))
+      this.on((reason) => controller.abort(detached(reason)))
       this.#signal = controller.signal
     }
     return this.#signal

@@ -1,3 +1,4 @@
+import { detached } from './errors.ts'
 import { toBytes } from './text.ts'
 
 /** Bytes that one reader pulls once. Whoever holds a body reads it to its end or cancels it. */
@@ -58,7 +59,7 @@ export class StreamBody implements Body {
     try {
       return (await this.#reader.read()).value ?? null
     } catch (cause) {
-      throw this.#explain(cause)
+      throw detached(this.#explain(detached(cause)))
     }
   }
 
@@ -79,9 +80,13 @@ export function toStream(body: Body): ReadableStream<Uint8Array> {
   return new ReadableStream<Uint8Array>(
     {
       async pull(controller) {
-        const chunk = await body.read()
-        if (chunk) controller.enqueue(chunk)
-        else controller.close()
+        try {
+          const chunk = await body.read()
+          if (chunk) controller.enqueue(chunk)
+          else controller.close()
+        } catch (thrown) {
+          throw detached(thrown)
+        }
       },
       cancel: () => body.cancel(),
     },

@@ -58,3 +58,12 @@ export function codeOf(thrown: unknown): string | undefined {
   const hasCode = typeof thrown === 'object' && thrown !== null && 'code' in thrown
   return hasCode && typeof thrown.code === 'string' ? thrown.code : undefined
 }
+
+/**
+ * An error holds every object on its stack until the stack is read. workerd keeps a stream's or a
+ * signal's error where the collector sees no cycle, so an unread one keeps its request for good.
+ */
+export function detached<Thrown>(thrown: Thrown): Thrown {
+  if (thrown instanceof Error) void thrown.stack
+  return thrown
+}
