@@ -27,6 +27,8 @@ export class Client implements Connection {
   readonly peer: string
   /** Whether to close it after the replies under way. */
   isEnding = false
+  /** Over HTTP/1: the requests whose replies have not ended. A tunnel's never does. */
+  unanswered = 0
   onEnding: (() => void) | null = null
   answerer: Pick<Served, 'handle'>
 

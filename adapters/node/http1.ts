@@ -35,6 +35,7 @@ function receive(request: IncomingMessage, client: Client): Exchange {
   const exchange = toExchange(request, client.scheme, client)
   const fault = framingFault(request, exchange.headers)
   if (fault) client.refuse(fault)
+  client.unanswered++
   return exchange
 }
 
@@ -53,6 +54,7 @@ export function serveRequest(
   const exchange = receive(request, client)
   const { body } = exchange
   response.on('close', () => {
+    client.unanswered--
     if (!response.writableFinished) exchange.abort.fire(new ClientGone())
     if (!(body instanceof PushBody) || request.complete) return
     body.cancel(new ClientGone())

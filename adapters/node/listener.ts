@@ -5,6 +5,7 @@ import type { Listener } from '../../src/feature/listen.ts'
 import { Client, type Entrance, type Served } from './client.ts'
 import { serveRequest, serveUpgrade } from './http1.ts'
 import { serveHttp2 } from './http2.ts'
+import { IdleWatch } from './idle-watch.ts'
 import { IncomingRequest, MAX_HEADER_BYTES } from './incoming.ts'
 import type { Bound } from './service.ts'
 import { CHECK_EVERY_MS, StallWatch, timeoutsOf } from './timeouts.ts'
@@ -19,6 +20,8 @@ const SERVER_OPTIONS = {
   connectionsCheckingInterval: CHECK_EVERY_MS,
   // A long upload is fine so long as it moves; the core gives up on one that stalls.
   requestTimeout: 0,
+  // `IdleWatch` does this for less.
+  keepAliveTimeout: 0,
 }
 
 export const BACKLOG = 4096
@@ -44,6 +47,7 @@ class HttpListener implements Bound, Adopter, Entrance {
   readonly #sockets = new Set<Socket>()
   readonly #clients = new Map<Socket, Client>()
   readonly #stalls = new StallWatch()
+  readonly #idlers = new IdleWatch()
   #listener: Listener
   #terminator: Terminator | null = null
   #isDraining = false
@@ -76,7 +80,7 @@ class HttpListener implements Bound, Adopter, Entrance {
     this.#listener = listener
     const { header, idle, write } = timeoutsOf(listener)
     this.server.headersTimeout = header
-    this.server.keepAliveTimeout = idle
+    this.#idlers.limitMs = idle
     this.#stalls.limitMs = write
     const { tls } = listener
     if (this.#terminator?.terms === (tls && termsOf(tls, header))) return
@@ -113,6 +117,7 @@ class HttpListener implements Bound, Adopter, Entrance {
     if (isHttp2) serveHttp2(socket, client, this.#stalls)
     else {
       this.#stalls.add(socket)
+      this.#idlers.add(socket, client)
       for (const parse of this.#parsers) parse.call(this.server, socket)
     }
     if (this.#isDraining) client.end()
@@ -144,6 +149,7 @@ class HttpListener implements Bound, Adopter, Entrance {
     await closed
     clearInterval(sweep)
     this.#stalls.stop()
+    this.#idlers.stop()
     this.#terminator?.stop()
   }
 }
