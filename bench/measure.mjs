@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { launch, OTHER_CORES } from './processes.mjs'
 
-export const ROUNDS = Number(process.env.ROUNDS ?? 9)
+export const ROUNDS = Number(process.env.ROUNDS ?? 5)
 const SECONDS = Number(process.env.SECONDS_EACH ?? 2)
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)]
@@ -51,9 +51,14 @@ export async function compare(contenders, ratios) {
   }
   // A Worker's socket opens just before its config is stored.
   await sleep(2000)
-  for (const { url, load } of entries) await wrk(url, { ...load, seconds: 5 })
+  // Twice, since the first clients to leave make a JIT compile much of the path again.
+  for (const { url, load } of [...entries, ...entries]) await wrk(url, { ...load, seconds: 3 })
   for (let round = 0; round < ROUNDS; round++) {
-    for (const { url, load, rates } of entries) rates.push(await wrk(url, load))
+    for (const { url, load, rates } of entries) {
+      // While the others ran it has closed its upstream connections and shrunk its heap.
+      await wrk(url, { ...load, seconds: 1 })
+      rates.push(await wrk(url, load))
+    }
   }
   const rate = Object.fromEntries(entries.map(({ name, rates }) => [name, median(rates)]))
   for (const { name, rates, started } of entries) {
