@@ -58,7 +58,7 @@ export class DeliveryOutbox extends DurableObject<unknown> {
   }
 
   override async alarm(): Promise<void> {
-    this.#home.ring()
+    this.#home.onAlarm()
     this.#outbox()
     // Lets the next alarm be set before this one counts as done, or a crash now would leave none.
     await scheduler.wait(0)

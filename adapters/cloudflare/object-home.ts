@@ -8,9 +8,17 @@ const databaseIn = (storage: DurableObjectStorage): Database => ({
   close: async () => {},
 })
 
+/**
+ * workerd can lose an alarm that is set for now while another is ringing. So a wait shorter than
+ * this is a timer's, and the alarm only stands behind it in case the object ends.
+ */
+const SOON_MS = 3000
+
 /** A Durable Object's storage, and its one alarm. */
 export class ObjectHome implements Home {
-  #alarmAt = Number.POSITIVE_INFINITY
+  #wakeAt = Number.POSITIVE_INFINITY
+  #timer: number | undefined
+  #alarmAt = 0
   #wake: (() => void) | null = null
 
   constructor(readonly storage: DurableObjectStorage) {}
@@ -29,14 +37,25 @@ export class ObjectHome implements Home {
 
   wakeBy(time: number, wake: () => void): void {
     this.#wake = wake
-    if (time >= this.#alarmAt) return
-    this.#alarmAt = time
-    void this.storage.setAlarm(time)
+    if (time >= this.#wakeAt) return
+    this.#wakeAt = time
+    const now = Date.now()
+    clearTimeout(this.#timer)
+    if (time < now + SOON_MS) this.#timer = setTimeout(() => this.#ring(), Math.max(0, time - now))
+    const alarmAt = Math.max(time, now + SOON_MS)
+    if (this.#alarmAt > now && this.#alarmAt <= alarmAt) return
+    this.#alarmAt = alarmAt
+    void this.storage.setAlarm(alarmAt)
+  }
+
+  #ring(): void {
+    this.#wakeAt = Number.POSITIVE_INFINITY
+    this.#wake?.()
   }
 
   /** An object that the alarm has just brought back has no `wake` yet, and starts by itself. */
-  ring(): void {
-    this.#alarmAt = Number.POSITIVE_INFINITY
-    this.#wake?.()
+  onAlarm(): void {
+    this.#alarmAt = 0
+    this.#ring()
   }
 }

@@ -77,7 +77,7 @@ const IN_WORKERD = `
       this.answer = hosting(() => new SqlOutbox(this.home))
     }
     fetch(request) { return this.answer(request) }
-    alarm() { this.home.ring() }
+    alarm() { this.home.onAlarm() }
   }
   export default {
     fetch: (request, { PLACES }) => PLACES.getByName(new URL(request.url).search).fetch(request),
