@@ -146,6 +146,10 @@ class LocalEdge implements Served {
     const workerd = await this.#workerdFor(config)
     this.#stored = encodeStoredConfig(config.document.value)
     await control(workerd.url, 'reload')
+    // A kill can leave workerd's own list of alarms behind what the object had set.
+    if (workerd.dataFolder && workerd !== this.#workerd) {
+      this.background.add(control(workerd.url, 'wake_outbox'))
+    }
     this.#workerd = workerd
   }
 
@@ -183,7 +187,7 @@ class LocalEdge implements Served {
 
 async function control(
   url: URL,
-  command: 'reload' | 'drain' | 'count_failed_reload',
+  command: 'reload' | 'drain' | 'count_failed_reload' | 'wake_outbox',
 ): Promise<void> {
   const response = await fetch(url, { headers: { [CONTROL_HEADER]: command } })
   if (!response.ok) throw new Error(await response.text())

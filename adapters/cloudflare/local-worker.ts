@@ -2,6 +2,8 @@
 // reload or drain.
 import { CONFIG_KEY } from '../../src/config/stored.ts'
 import { messageOf } from '../../src/http/errors.ts'
+import { postOffice } from '../../src/outbox/post-office.ts'
+import { Search } from '../../src/outbox/search.ts'
 import { binding, kvStore } from './platform.ts'
 import { RUNNER_BINDING } from './runner-binding.ts'
 import { CONFIG_BINDING, CONTROL_HEADER } from './traits.ts'
@@ -37,6 +39,7 @@ async function control(command: string): Promise<Response> {
   try {
     if (command === 'reload') await reload()
     else if (command === 'count_failed_reload') gateway.core.countReload('failure')
+    else if (command === 'wake_outbox') await Search.of(postOffice(gateway.core.host).outboxes)
     // Polled: workerd ends a request that only waits on another request's promise.
     else while (working > 0) await scheduler.wait(20)
     return new Response(null, { status: 204 })
