@@ -117,6 +117,9 @@ function dataFolderOf({ load }: LoadedConfig): string | null {
 /** Well short of the 5 s after which workerd closes one unannounced, which would lose a POST. */
 const KEEP_ALIVE_MS = 1000
 
+/** With more of a body than this unread, workerd may close the connection unannounced. */
+const SKIPPED_BYTES = 32 * 1024
+
 class LocalEdge implements Served {
   readonly background = new Background((thrown) => report('error', messageOf(thrown)))
   reloader: () => Promise<void> = async () => {}
@@ -135,6 +138,8 @@ class LocalEdge implements Served {
     headers.deleteWhere((name) => name.startsWith('mf-'))
     headers.set('cf-connecting-ip', exchange.connection.peer)
     headers.set('host', exchange.authority)
+    const { body } = exchange
+    if (body && (body.length ?? Infinity) > SKIPPED_BYTES) headers.set('connection', 'close')
     exchange.authority = this.#workerd.url.host
     const reply = await this.#send(exchange).catch(errorReply)
     stripHopByHop(reply.headers)
