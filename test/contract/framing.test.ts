@@ -140,10 +140,9 @@ contract('a bad chunk in a reply breaks it off', async ({ serve, runtime }) => {
   const ask = await asker(serve)
   for (const chunks of BAD_CHUNKS) {
     const outcome = await ask(CHUNKED, chunks).catch(({ code }) => ({ code }))
-    // workerd ends a broken chunked reply as if it were whole.
-    expect(outcome, chunks).toMatchObject(
-      runtime === 'workers' ? { status: 200 } : { code: 'ECONNRESET' },
-    )
+    // workerd ends a broken chunked reply as if it were whole, unless its headers have yet to go.
+    if (runtime === 'workers') expect([200, 502], chunks).toContain(outcome.status)
+    else expect(outcome, chunks).toMatchObject({ code: 'ECONNRESET' })
   }
 })
 
